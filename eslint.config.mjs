@@ -1,0 +1,45 @@
+import js from '@eslint/js';
+import globals from 'globals';
+import typescript from 'typescript-eslint';
+
+/** Top to bottom. A layer may import only those after it. */
+const LAYERS = [
+  'commands',
+  'compat',
+  'target',
+  'output',
+  'operations',
+  'device',
+  'transport',
+  'model',
+  'scsi',
+  'input',
+];
+
+export default typescript.config(
+  { ignores: ['dist', 'native/build'] },
+  js.configs.recommended,
+  typescript.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  { files: ['bin/**'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
+  {
+    files: ['src/**'],
+    extends: [typescript.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      eqeqeq: 'error',
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-non-null-assertion': 'error',
+      '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
+    },
+  },
+  LAYERS.slice(1).map((layer, index) => ({
+    files: [`src/${layer}/**`],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        { patterns: [{ regex: `\\.\\./(${LAYERS.slice(0, index + 1).join('|')})/`, message: 'Imports point down.' }] },
+      ],
+    },
+  })),
+);

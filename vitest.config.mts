@@ -1,0 +1,33 @@
+import { defineConfig } from 'vitest/config';
+
+const slow = { testTimeout: 300_000, hookTimeout: 300_000 };
+
+export default defineConfig({
+  test: {
+    projects: [
+      // Needs only Node.
+      { test: { name: 'quick', include: ['test/**/*.test.ts'], exclude: ['test/lab/**'], testTimeout: 60_000 } },
+      // tgt, istgt, libiscsi and npm itself, on this machine.
+      {
+        test: {
+          name: 'targets',
+          include: ['test/lab/*.test.ts'],
+          globalSetup: 'test/lab/prepare.ts',
+          sequence: { groupOrder: 1 },
+          ...slow,
+        },
+      },
+      // LIO, SG_IO and multipath, in one QEMU guest that the files take turns with.
+      {
+        test: {
+          name: 'guest',
+          include: ['test/lab/guest/*.test.ts'],
+          globalSetup: 'test/lab/boot.ts',
+          fileParallelism: false,
+          sequence: { groupOrder: 2 },
+          ...slow,
+        },
+      },
+    ],
+  },
+});
