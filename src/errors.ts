@@ -1,0 +1,96 @@
+/** Every way in which scsipr fails. Scripts match on these, so none is ever renamed. */
+export type ErrorCode =
+  | 'usage'
+  | 'not-ready'
+  | 'medium-error'
+  | 'hardware-error'
+  | 'illegal-request'
+  | 'unit-attention'
+  | 'not-supported'
+  | 'state-mismatch'
+  | 'device-not-found'
+  | 'not-scsi'
+  | 'partition'
+  | 'nvme'
+  | 'permission-denied'
+  | 'addon-unavailable'
+  | 'cannot-open'
+  | 'login-refused'
+  | 'reservation-conflict'
+  | 'busy'
+  | 'task-set-full'
+  | 'aca-active'
+  | 'task-aborted'
+  | 'timeout'
+  | 'identity-busy'
+  | 'connection-failed'
+  | 'connection-lost'
+  | 'check-failed'
+  | 'cannot-tell'
+  | 'guard-refused'
+  | 'not-confirmed'
+  | 'would-fail'
+  | 'not-attempted'
+  | 'outcome-unknown'
+  | 'malformed-reply'
+  | 'incomplete-reply'
+  | 'reservation-lost'
+  | 'device-error'
+  | 'interrupted'
+  | 'internal';
+
+export interface Warning {
+  readonly code: string;
+  readonly message: string;
+}
+
+/** A failure with its cause (`message`) and the next step (`hint`). */
+export class ScsiprError extends Error {
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    readonly hint: string,
+    /** The rules that could have refused a change, where the evidence names any. */
+    readonly causes: readonly string[] = [],
+  ) {
+    super(message);
+  }
+}
+
+export function usageError(message: string, hint: string): ScsiprError {
+  return new ScsiprError('usage', message, hint);
+}
+
+const REPLY_HINT = 'Run it again with --verbose to see the bytes. If they are the same, show them to the vendor.';
+
+export function malformedReply(message: string): ScsiprError {
+  return new ScsiprError('malformed-reply', message, REPLY_HINT);
+}
+
+export function incompleteReply(message: string): ScsiprError {
+  return new ScsiprError('incomplete-reply', message, 'Do not rely on this answer: what is missing may matter.');
+}
+
+export function asScsiprError(error: unknown): ScsiprError {
+  if (error instanceof ScsiprError) return error;
+  return new ScsiprError(
+    'internal',
+    `scsipr failed unexpectedly: ${error instanceof Error ? error.message : String(error)}`,
+    'This is a bug. Check the device with `scsipr status`, and report it with the output of --verbose.',
+  );
+}
+
+/** The `code` of a Node system error, such as ENOENT. */
+export function errnoOf(error: unknown): string {
+  return (error as NodeJS.ErrnoException | undefined)?.code ?? 'unknown error';
+}
+
+/** Says where in a file some bad input stands. */
+export function located<T>(where: string, parse: () => T): T {
+  try {
+    return parse();
+  } catch (error) {
+    if (!(error instanceof ScsiprError)) throw error;
+    throw new ScsiprError(error.code, `${where}: ${error.message}`, error.hint);
+  }
+}

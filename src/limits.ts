@@ -1,0 +1,18 @@
+/** Bounds on what a peer or a file can make us do. Each is far above real use; docs/limits.md lists them. */
+export const LIMITS = {
+  /** The data segment of one iSCSI PDU, which we declare as MaxRecvDataSegmentLength. */
+  pduDataBytes: 262_144,
+  /** PERSISTENT RESERVE IN has a 16-bit allocation length. */
+  replyBytes: 65_535,
+  parameterListBytes: 65_536,
+  loginTextBytes: 65_536,
+  discoveryTextBytes: 4_194_304,
+  loginRounds: 32,
+  redirects: 8,
+  devices: 16_384,
+  fileBytes: 4_194_304,
+  unitAttentions: 16,
+  busyRetries: 5,
+  snapshotAttempts: 8,
+  seconds: 86_400,
+} as const;

@@ -1,0 +1,98 @@
+import { usageError, type ScsiprError } from '../errors.ts';
+import { hexBytes, quoted } from '../text.ts';
+import {
+  ADDRESSED,
+  decodeTransportId,
+  encodeTransportId,
+  iscsiPort,
+  padded,
+  type AddressedProtocol,
+  type TransportId,
+} from './transport-id.ts';
+
+const HINT =
+  'Write it as iqn.NAME[,i,0xISID], fcp,WWPN, sas,ADDRESS, spi,ADDRESS,PORT, sbp,EUI, srp,ID, sop,ID or hex bytes. `scsipr full-status` prints them in this form.';
+
+/** RFC 7143 4.2.7.1. */
+const MAX_NAME_BYTES = 223;
+const MAX_BYTES = 256;
+
+const refuse = (text: string, problem: string): ScsiprError =>
+  usageError(`${quoted(text)} is not a TransportID: ${problem}.`, HINT);
+
+/** Looser than RFC 3722, as real names hold capitals and underscores. */
+export function isIscsiName(text: string): boolean {
+  return /^(iqn|eui|naa)\.[\w.:@+\u00a1-\ud7ff-]+$/i.test(text) && Buffer.byteLength(text) <= MAX_NAME_BYTES;
+}
+
+function parseIscsi(text: string): TransportId {
+  const id = iscsiPort(text);
+  if (id.protocol === 'iscsi' && isIscsiName(id.name)) return id;
+  throw refuse(
+    text,
+    `an iSCSI name has up to ${MAX_NAME_BYTES} bytes, and only ",i,0x" and 12 hex digits may follow it`,
+  );
+}
+
+function parseAddressed(text: string, protocol: AddressedProtocol, value: string): TransportId {
+  const digits = value.replace(/^0x/, '').replaceAll(':', '');
+  const wanted = ADDRESSED[protocol].length * 2;
+  const address = protocol === 'sop' && digits !== '' ? digits.padStart(wanted, '0') : digits;
+  if (address.length === wanted && /^[0-9a-f]+$/.test(address)) return { protocol, address };
+  throw refuse(text, `${protocol} takes ${protocol === 'sop' ? 'up to ' : ''}${wanted} hexadecimal digits`);
+}
+
+function parseSpi(text: string, value: string): TransportId {
+  const [address = NaN, targetPort = NaN] = /^\d+,\d+$/.test(value) ? value.split(',').map(Number) : [];
+  if (address <= 0xffff && targetPort <= 0xffff) return { protocol: 'spi', address, targetPort };
+  throw refuse(text, 'spi takes two decimal numbers up to 65535');
+}
+
+function parseBytes(text: string): TransportId {
+  const words = text.split(/[\s,]+/).filter(Boolean);
+  const run = /^([0-9a-f]{2}){24,}$/i.test(text);
+  if (!run && (words.length < 2 || !words.every((word) => /^(0x)?[0-9a-f]{1,2}$/i.test(word)))) {
+    throw refuse(text, 'it is in no known form');
+  }
+  const bytes = padded(run ? Buffer.from(text, 'hex') : Buffer.from(words.map((word) => parseInt(word, 16))));
+  if (bytes.length > MAX_BYTES) throw refuse(text, `it is longer than ${MAX_BYTES} bytes`);
+  // Bytes are sent as typed, so they only become a known format if that changes none of them.
+  const id = decodeTransportId(bytes);
+  return encodeTransportId(id).equals(bytes) ? id : { protocol: 'other', bytes };
+}
+
+export function parseTransportId(text: string): TransportId {
+  if (/^(iqn|eui|naa)\./i.test(text)) return parseIscsi(text);
+  const lower = text.toLowerCase();
+  if (/^([0-9a-f]{2}:){7}[0-9a-f]{2}$/.test(lower)) return parseAddressed(text, 'fcp', lower);
+  const [, protocol = '', value = ''] = /^([a-z]{3}),(.*)$/.exec(lower) ?? [];
+  if (protocol === 'spi') return parseSpi(text, value);
+  if (Object.hasOwn(ADDRESSED, protocol)) return parseAddressed(text, protocol as AddressedProtocol, value);
+  return parseBytes(text);
+}
+
+/** The form that `parseTransportId` reads. */
+export function formatTransportId(id: TransportId): string {
+  switch (id.protocol) {
+    case 'iscsi':
+      return id.isid === null ? id.name : `${id.name},i,0x${id.isid}`;
+    case 'spi':
+      return `spi,${id.address},${id.targetPort}`;
+    case 'other':
+      return hexBytes(id.bytes, ',');
+    default:
+      return `${id.protocol},${id.address}`;
+  }
+}
+
+/** The same for every spelling of one port, so that two can be compared as strings. */
+export function portName(id: TransportId): string {
+  return formatTransportId(id.protocol === 'other' ? decodeTransportId(id.bytes) : id).toLowerCase();
+}
+
+/** A port without its ISID. All iSCSI sessions of one host share it. */
+export const nodeName = (id: TransportId): string => portName(id).replace(/,i,0x[0-9a-f]{12}$/, '');
+
+/** Whether `named` means `port`. An iSCSI name without an ISID means every port of that name. */
+export const covers = (named: TransportId, port: TransportId): boolean =>
+  [portName(port), nodeName(port)].includes(portName(named));
