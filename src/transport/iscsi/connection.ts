@@ -1,0 +1,125 @@
+import { connect, type Socket } from 'node:net';
+import type { Deadline } from '../../deadline.ts';
+import { asScsiprError, errnoOf, ScsiprError } from '../../errors.ts';
+import { timedOut } from '../transport.ts';
+import { Framer } from './framer.ts';
+import { encodePdu, type Digests, type Pdu } from './pdu.ts';
+import { formatPortal, type Portal } from './url.ts';
+
+const CONNECT_PROBLEMS: Readonly<Record<string, string>> = {
+  ECONNREFUSED: 'nothing listens there',
+  ENOTFOUND: 'the host name is not known',
+  EAI_AGAIN: 'the host name could not be looked up',
+  EHOSTUNREACH: 'there is no route to the host',
+  ENETUNREACH: 'there is no route to the network',
+};
+
+export function connectionLost(what: string): ScsiprError {
+  return new ScsiprError('connection-lost', `${what}.`, 'Check the target and the network, then try again.');
+}
+
+/** A TCP connection that carries PDUs, for either end of it. */
+export class Connection {
+  private readonly framer = new Framer();
+  private onPdu: ((pdu: Pdu) => void) | null = null;
+  private onEnd: ((reason: ScsiprError) => void) | null = null;
+  private outgoing: Buffer[] = [];
+  private ending: ScsiprError | null = null;
+  private hangUp: ScsiprError | null = null;
+
+  constructor(private readonly socket: Socket) {
+    socket.setNoDelay(true);
+    socket.on('data', (chunk: Buffer) => {
+      this.framer.push(chunk);
+      this.deliver();
+    });
+    const lost = (what: string): void => {
+      // What arrived before the end still counts: a target says why it refuses, then hangs up.
+      this.hangUp ??= connectionLost(what);
+      this.deliver();
+    };
+    socket.on('error', (error) => lost(`The iSCSI connection failed (${errnoOf(error)})`));
+    socket.on('end', () => lost('The target closed the iSCSI connection'));
+  }
+
+  static async open(portal: Portal, deadline: Deadline): Promise<Connection> {
+    const socket = connect(portal.port, portal.host);
+    const connecting = new Promise<void>((resolve, reject) => {
+      socket.once('connect', resolve).once('error', (error) => {
+        const errno = errnoOf(error);
+        const message = `Cannot connect to ${formatPortal(portal)}: ${CONNECT_PROBLEMS[errno] ?? 'the network failed'} (${errno}).`;
+        reject(new ScsiprError('connection-failed', message, 'Check the address and port, and that the target runs.'));
+      });
+    });
+    try {
+      await deadline.race(connecting, () => timedOut(`a connection to ${formatPortal(portal)}`, false));
+    } catch (error) {
+      socket.destroy();
+      throw error;
+    }
+    return new Connection(socket);
+  }
+
+  /** Applies from the next PDU in each direction. */
+  useDigests(digests: Digests): void {
+    this.framer.digests = digests;
+  }
+
+  /** PDUs sent in one turn of the event loop leave in one write. */
+  send(pdu: Pdu): void {
+    if (this.outgoing.push(encodePdu(pdu, this.framer.digests)) === 1) process.nextTick(() => this.flush());
+  }
+
+  /** Hands every PDU to `onPdu`. If that throws, the connection ends with its error. */
+  listen(onPdu: (pdu: Pdu) => void, onEnd: (reason: ScsiprError) => void): void {
+    if (this.ending) return onEnd(this.ending);
+    this.onPdu = onPdu;
+    this.onEnd = onEnd;
+    this.deliver();
+  }
+
+  /** The next PDU alone. Later ones wait. */
+  receive(): Promise<Pdu> {
+    return new Promise((resolve, reject) =>
+      this.listen((pdu) => {
+        this.onPdu = null;
+        resolve(pdu);
+      }, reject),
+    );
+  }
+
+  /** Ends at once, and drops whatever has not left. */
+  destroy(reason: ScsiprError): void {
+    this.outgoing = [];
+    this.socket.destroy();
+    this.markEnded(reason);
+  }
+
+  /** Ends after what has been sent. */
+  end(): void {
+    this.flush();
+    this.socket.destroySoon();
+    this.markEnded(connectionLost('The iSCSI connection was closed'));
+  }
+
+  private markEnded(reason: ScsiprError): void {
+    if (this.ending) return;
+    this.ending = reason;
+    this.onPdu = null;
+    this.onEnd?.(reason);
+  }
+
+  private flush(): void {
+    if (this.outgoing.length > 0 && !this.ending) this.socket.write(Buffer.concat(this.outgoing));
+    this.outgoing = [];
+  }
+
+  private deliver(): void {
+    try {
+      for (let pdu; this.onPdu && (pdu = this.framer.next());) this.onPdu(pdu);
+      if (this.onPdu && this.hangUp) this.destroy(this.hangUp);
+    } catch (error) {
+      this.destroy(asScsiprError(error));
+    }
+  }
+}

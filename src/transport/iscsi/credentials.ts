@@ -1,0 +1,60 @@
+import { usageError } from '../../errors.ts';
+import { readText } from '../../input/text-file.ts';
+import type { IscsiUrl } from './url.ts';
+
+export interface Account {
+  readonly user: string;
+  readonly secret: string;
+}
+
+export interface Credentials {
+  readonly initiator: Account;
+  /** What the target must prove that it knows, for mutual CHAP. */
+  readonly target: Account | null;
+}
+
+/** Secrets that were read from files. */
+export interface Secrets {
+  readonly secret?: string;
+  readonly targetSecret?: string;
+}
+
+/** The first line of a file. Its spaces count: they may be part of the secret. */
+export function readSecretFile(path: string): string {
+  const [secret] = readText(path).split(/[\r\n]/);
+  if (!secret) throw usageError(`${path} holds no secret.`, 'Write the secret on its first line.');
+  return secret;
+}
+
+function account(user: string | undefined, secret: string | undefined, whose: string, hint: string): Account | null {
+  if (user && secret) return { user, secret };
+  if (user || secret) throw usageError(`${whose} CHAP ${user ? 'user has no secret' : 'secret has no user'}.`, hint);
+  return null;
+}
+
+/** The URL wins over a file, and a file over the environment. */
+export function credentialsFor(url: IscsiUrl, files: Secrets, env: NodeJS.ProcessEnv): Credentials | null {
+  // A secret in the environment may be meant for other targets, so it counts only beside a user.
+  const user = url.user ?? env.LIBISCSI_CHAP_USERNAME;
+  const initiator = account(
+    user,
+    url.secret ?? files.secret ?? (user && env.LIBISCSI_CHAP_PASSWORD),
+    'The',
+    'Give the user in the URL or in LIBISCSI_CHAP_USERNAME, and the secret with --chap-secret-file or in LIBISCSI_CHAP_PASSWORD.',
+  );
+  const targetUser = url.targetUser ?? env.LIBISCSI_CHAP_TARGET_USERNAME;
+  const target = account(
+    targetUser,
+    url.targetSecret ?? files.targetSecret ?? (targetUser && env.LIBISCSI_CHAP_TARGET_PASSWORD),
+    "The target's",
+    'Give the user as ?target_user= or in LIBISCSI_CHAP_TARGET_USERNAME, and the secret with --target-secret-file or in LIBISCSI_CHAP_TARGET_PASSWORD.',
+  );
+  if (target && !initiator) {
+    throw usageError('Mutual CHAP needs a user and a secret for the initiator too.', 'Give both pairs.');
+  }
+  // RFC 7143 9.2.1: one secret in both directions allows a reflection attack.
+  if (target && target.secret === initiator?.secret) {
+    throw usageError('Mutual CHAP needs two different secrets.', 'Give the target a secret of its own.');
+  }
+  return initiator && { initiator, target };
+}

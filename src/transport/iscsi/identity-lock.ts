@@ -1,0 +1,66 @@
+/**
+ * A login with the name and ISID of a live session replaces that session (RFC 7143 6.3.5). So runs
+ * on one host take turns. The lock is a listening socket, which the kernel frees when a run dies.
+ */
+import { rmSync } from 'node:fs';
+import { connect, createServer, type Server } from 'node:net';
+import { sleep, type Deadline } from '../../deadline.ts';
+import { errnoOf, ScsiprError } from '../../errors.ts';
+import { crc32c } from './crc32c.ts';
+import type { IscsiIdentity } from './identity.ts';
+
+const RETRY_MS = 20;
+
+/** Node versions differ in whether they pad an abstract address, unless it is already this long. */
+const ABSTRACT_ADDRESS_BYTES = 108;
+
+function addressOf({ name, isid }: IscsiIdentity, target: string): string {
+  const sums = [name, target].map((part) => crc32c(Buffer.from(part.toLowerCase())).toString(16));
+  const label = `scsipr-${isid}-${sums.join('-')}`;
+  return process.platform === 'linux' ? `\0${label}`.padEnd(ABSTRACT_ADDRESS_BYTES, '.') : `/tmp/${label}.lock`;
+}
+
+function listen(address: string): Promise<Server | null> {
+  return new Promise((resolve, reject) => {
+    const server = createServer((asker) => asker.on('error', () => undefined).end(String(process.pid)));
+    server.on('error', (error) => {
+      if (errnoOf(error) === 'EADDRINUSE') return resolve(null);
+      const message = `Cannot take the lock that keeps two runs from evicting each other (${errnoOf(error)}).`;
+      reject(new ScsiprError('cannot-open', message, 'Allow this process to listen on a Unix socket.'));
+    });
+    server.listen(address, () => resolve(server.unref()));
+  });
+}
+
+/** The holder's process id, "" if it does not say, or null if nobody listens. */
+function askHolder(address: string): Promise<string | null> {
+  return new Promise((resolve) => {
+    const socket = connect(address).setTimeout(200);
+    const finish = (answer: string | null): void => {
+      socket.destroy();
+      resolve(answer);
+    };
+    socket.on('data', (data) => finish(/^\d+$/.exec(data.toString())?.[0] ?? ''));
+    socket.on('timeout', () => finish('')).on('end', () => finish(''));
+    socket.on('error', (error) => finish(errnoOf(error) === 'ECONNREFUSED' ? null : ''));
+  });
+}
+
+/** Waits for the identity to be free. Returns the function that frees it again. */
+export async function lockIdentity(identity: IscsiIdentity, target: string, deadline: Deadline): Promise<() => void> {
+  const address = addressOf(identity, target);
+  let holder: string | null = null;
+  do {
+    const server = await listen(address);
+    if (server) return () => void server.close();
+    holder = await askHolder(address);
+    // Only a socket file outlives its process.
+    if (holder === null && address.startsWith('/')) rmSync(address, { force: true });
+    await sleep(RETRY_MS);
+  } while (deadline.remaining > 4 * RETRY_MS);
+  throw new ScsiprError(
+    'identity-busy',
+    `Another scsipr run${holder ? ` (process ${holder})` : ''} is logged in to ${target} as ${identity.name}, and a second login would evict it.`,
+    'Wait for that run or stop it. To act as another nexus, give another --isid.',
+  );
+}
