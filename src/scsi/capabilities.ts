@@ -59,6 +59,7 @@ export function encodeCapabilities(capabilities: Capabilities): Buffer {
 const READY = 'TEST UNIT READY passes Write Exclusive and Exclusive Access';
 const READS = 'MODE SENSE, READ BUFFER and similar reads';
 const COPY = 'RECEIVE COPY RESULTS passes both as well';
+const REPORTS = 'REPORT SUPPORTED OPERATION CODES and TASK MANAGEMENT FUNCTIONS pass both as well';
 
 const ALLOW_COMMANDS: readonly string[] = [
   'The device does not say which commands pass a reservation',
@@ -66,7 +67,7 @@ const ALLOW_COMMANDS: readonly string[] = [
   `${READY}; ${READS} do not pass Write Exclusive`,
   `${READY}; ${READS} pass Write Exclusive`,
   `${READY}; ${COPY}; ${READS} pass Write Exclusive`,
-  `${READY}; ${COPY}; ${READS} pass Write Exclusive; so do the further commands that SPC-5 lists`,
+  `${READY}; ${REPORTS}; ${READS} pass Write Exclusive`,
 ];
 
 export const describeAllowCommands = (code: number): string =>

@@ -1,0 +1,85 @@
+import type { Deadline } from '../deadline.ts';
+import { usageError } from '../errors.ts';
+import { shellQuoted } from '../text.ts';
+import { IscsiPool } from '../transport/iscsi/pool.ts';
+import type { Trace } from '../transport/transport.ts';
+import { identityFor, type Access } from './access.ts';
+import type { DeviceAddress, UrlAddress } from './address.ts';
+import { identify } from './identify.ts';
+import { Notes } from './notes.ts';
+import { Path } from './path.ts';
+import { isTgt } from './quirks.ts';
+import type { Unit } from './unit.ts';
+
+function referenceTo({ name }: UrlAddress, { initiatorName, isid }: Access): string {
+  const flags = [...(initiatorName ? ['--initiator-name', initiatorName] : []), ...(isid ? ['--isid', isid] : [])];
+  return [name, ...flags].map(shellQuoted).join(' ');
+}
+
+/** Opens devices, and keeps their sessions and descriptors until the run ends. */
+export class Devices {
+  readonly pool: IscsiPool;
+  private readonly kernelUnits = new Set<Unit>();
+  /** Kept, so that a later line of a batch knows what an earlier one did on the same nexus. */
+  private readonly urlUnits = new Map<string, Unit>();
+
+  constructor(private readonly trace?: Trace) {
+    this.pool = new IscsiPool(trace);
+  }
+
+  async open(address: DeviceAddress, access: Access, deadline: Deadline): Promise<Unit> {
+    if (address.kind === 'iscsi') return this.openUrl(address, access, deadline);
+    const { openKernelUnit } = await import('./open-kernel.ts');
+    const unit = await openKernelUnit(address, deadline, this.trace);
+    this.kernelUnits.add(unit);
+    return unit;
+  }
+
+  /** A session to a URL's logical unit. Opening it sends no SCSI command. */
+  async urlPath(address: UrlAddress, access: Access, notes: Notes, deadline: Deadline): Promise<Path> {
+    const { name, url } = address;
+    if (url.lun === null) throw usageError(`${name} names no logical unit.`, 'End the URL with /target/lun.');
+    const identity = identityFor(access);
+    const link = await this.pool.link(url, identity, access, deadline);
+    // A read speaks for the stable identity too: that is the nexus which its user means by "this path".
+    const ports = [{ protocol: 'iscsi', name: identity.name, isid: identity.isid } as const];
+    const kind = identity.stable ? 'stable' : 'throwaway';
+    return new Path(name, { ports, certain: true, targetPort: null }, kind, link.transport(url.lun), notes, this.trace);
+  }
+
+  /** Gives back the descriptors of a unit that is no longer needed. */
+  release(unit: Unit): void {
+    if (this.kernelUnits.delete(unit)) for (const path of unit.paths) path.close();
+  }
+
+  async close(): Promise<void> {
+    for (const unit of this.kernelUnits) this.release(unit);
+    await this.pool.close();
+  }
+
+  private async openUrl(address: UrlAddress, access: Access, deadline: Deadline): Promise<Unit> {
+    const { portal, target, lun } = address.url;
+    const { name, isid, stable } = identityFor(access);
+    const key = [portal.host, portal.port, target, lun, name, isid].join(' ');
+    const reference = referenceTo(address, access);
+    const earlier = stable ? this.urlUnits.get(key) : undefined;
+    if (earlier) return { ...earlier, name: address.name, reference };
+
+    const notes = new Notes();
+    const path = await this.urlPath(address, access, notes, deadline);
+    const identity = await identify(path, deadline);
+    path.stranger = isTgt(identity);
+    const unit: Unit = {
+      name: address.name,
+      reference,
+      identity,
+      paths: [path],
+      deadPaths: [],
+      map: null,
+      partOf: null,
+      notes,
+    };
+    if (stable) this.urlUnits.set(key, unit);
+    return unit;
+  }
+}

@@ -1,0 +1,58 @@
+import type { Deadline } from '../deadline.ts';
+import { ScsiprError } from '../errors.ts';
+import { refusalError, succeeded } from '../scsi/answer.ts';
+import { inquiry, NO_BYTES } from '../scsi/command.ts';
+import {
+  decodeIdentification,
+  decodeInquiry,
+  decodeSerial,
+  deviceTypeName,
+  IDENTIFICATION_PAGE,
+  pageLength,
+  SERIAL_PAGE,
+} from '../scsi/inquiry.ts';
+import type { Path } from './path.ts';
+
+export interface Identity {
+  readonly vendor: string | null;
+  readonly product: string | null;
+  readonly revision: string | null;
+  readonly serial: string | null;
+  readonly wwid: string | null;
+  readonly type: string;
+}
+
+/** Older devices take only these two lengths well. */
+const STANDARD_BYTES = 36;
+const PAGE_BYTES = 252;
+const LONG_PAGE_BYTES = 4096;
+
+/** A device need not have any page. */
+async function readPage(path: Path, page: number, deadline: Deadline, length = PAGE_BYTES): Promise<Buffer> {
+  const answer = await path.send(inquiry(length, page), deadline);
+  if (!succeeded(answer)) return NO_BYTES;
+  const cut = length === PAGE_BYTES && answer.data[1] === page && pageLength(answer.data) > length;
+  return cut ? readPage(path, page, deadline, Math.min(pageLength(answer.data), LONG_PAGE_BYTES)) : answer.data;
+}
+
+/** Asks what is at the end of a path, and teaches the path its target port. INQUIRY passes every reservation. */
+export async function identify(path: Path, deadline: Deadline): Promise<Identity> {
+  // One command goes ahead alone, so that a hung unit takes a single place in a shared command window.
+  const answer = await path.send(inquiry(STANDARD_BYTES), deadline);
+  if (!succeeded(answer)) throw refusalError('INQUIRY', answer);
+  const { present, deviceType, vendor, product, revision } = decodeInquiry(answer.data);
+  if (!present) {
+    throw new ScsiprError(
+      'device-not-found',
+      'The target has no logical unit at this LUN.',
+      'Check the LUN. A URL without one lists them all.',
+    );
+  }
+  const [serialPage, identificationPage] = await Promise.all([
+    readPage(path, SERIAL_PAGE, deadline),
+    readPage(path, IDENTIFICATION_PAGE, deadline),
+  ]);
+  const { wwid, targetPort } = decodeIdentification(identificationPage);
+  if (targetPort !== null) path.nexus = { ...path.nexus, targetPort };
+  return { vendor, product, revision, serial: decodeSerial(serialPage), wwid, type: deviceTypeName(deviceType) };
+}

@@ -1,0 +1,102 @@
+/** The state of a logical unit at one moment, and what it says about our own paths. */
+import type { Warning } from '../errors.ts';
+import type { Capabilities } from '../scsi/capabilities.ts';
+import type { PersistentReservation } from '../scsi/pr-in.ts';
+import { portName } from '../scsi/transport-id-text.ts';
+import { isSameNexus, type ReportedNexus } from './nexus.ts';
+import type { Route } from './path.ts';
+
+/** Null is what the device would not say. */
+export interface Registration extends ReportedNexus {
+  readonly key: bigint;
+  readonly holder: boolean | null;
+  readonly allTargetPorts: boolean | null;
+}
+
+export interface Spc2Reservation extends ReportedNexus {
+  readonly kind: 'spc2';
+  /** Whether one of our own paths holds it, and which. */
+  readonly heldHere: boolean | null;
+  readonly path: string | null;
+}
+
+export type Reservation = (PersistentReservation & ReportedNexus) | Spc2Reservation;
+
+/** One observation that the verdict on the holder rests on. */
+export interface Evidence {
+  readonly source:
+    'read-reservation' | 'full-status' | 'spc2-r' | 'conflicts' | 'made-up-key' | 'configfs' | 'this-path';
+  readonly message: string;
+}
+
+export interface Snapshot {
+  /** False if the device has no PERSISTENT RESERVE IN. */
+  readonly supported: boolean;
+  readonly generation: number | null;
+  readonly reservation: Reservation | null;
+  /** Null while an SPC-2 reservation hides them. */
+  readonly registrations: readonly Registration[] | null;
+  /** Whether `registrations` holds every key. */
+  readonly complete: boolean;
+  readonly capabilities: Capabilities | null;
+  readonly evidence: readonly Evidence[];
+  readonly warnings: readonly Warning[];
+}
+
+export const persistentIn = ({ reservation }: Snapshot): (PersistentReservation & ReportedNexus) | null =>
+  reservation?.kind === 'persistent' ? reservation : null;
+
+export const spc2In = ({ reservation }: Snapshot): Spc2Reservation | null =>
+  reservation?.kind === 'spc2' ? reservation : null;
+
+export const withKey = ({ registrations }: Snapshot, key: bigint): Registration[] =>
+  (registrations ?? []).filter((registration) => registration.key === key);
+
+export interface Standing {
+  /** Null if it cannot be told. A listed key alone never proves it: it may be an old session's. */
+  readonly registered: boolean | null;
+  readonly own: Registration | null;
+  /** The registrations that are or may be this route's. */
+  readonly candidates: readonly Registration[];
+}
+
+export function standingOf(route: Route, { registrations, complete }: Snapshot): Standing {
+  if (route.stranger) return { registered: false, own: null, candidates: [] };
+  const own = registrations?.find((registration) => isSameNexus(route.nexus, registration) === true);
+  if (own) return { registered: true, own, candidates: [own] };
+  const candidates = (registrations ?? []).filter((registration) => isSameNexus(route.nexus, registration) === null);
+  return { registered: registrations && complete && candidates.length === 0 ? false : null, own: null, candidates };
+}
+
+/** Whether a route is registered with this key. Null if it cannot be told. */
+export function hasKey(route: Route, snapshot: Snapshot, key: bigint): boolean | null {
+  const { own, candidates } = standingOf(route, snapshot);
+  if (own) return own.key === key;
+  const ruledOut = route.stranger || (snapshot.complete && !candidates.some((candidate) => candidate.key === key));
+  return ruledOut ? false : null;
+}
+
+/** Whether a route holds the persistent reservation. Null if it cannot be told. */
+export function holds(route: Route, snapshot: Snapshot): boolean | null {
+  if (!persistentIn(snapshot)) return false;
+  const { own, candidates } = standingOf(route, snapshot);
+  if (own) return own.holder;
+  return route.stranger || (snapshot.complete && candidates.every(({ holder }) => holder === false)) ? false : null;
+}
+
+const nexusText = ({ initiator, targetPort }: ReportedNexus): string =>
+  `${initiator && portName(initiator)} ${targetPort}`;
+
+export const registrationText = (registration: Registration): string =>
+  `${registration.key} ${nexusText(registration)}`;
+
+export function reservationText({ reservation }: Snapshot): string {
+  if (reservation?.kind !== 'persistent') return reservation ? `spc2 ${nexusText(reservation)}` : 'none';
+  return [reservation.key, reservation.type, reservation.scope, reservation.element, nexusText(reservation)].join(' ');
+}
+
+/** Equal for two snapshots of the same state. The generation is left out: it also counts changes that change nothing. */
+export function fingerprint(snapshot: Snapshot): string {
+  const registrations = snapshot.registrations?.map(registrationText).sort();
+  return [reservationText(snapshot), snapshot.capabilities?.ptplA, registrations].join('|');
+}

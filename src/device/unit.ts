@@ -1,0 +1,27 @@
+import type { ScsiprError } from '../errors.ts';
+import type { Identity } from './identify.ts';
+import type { Notes } from './notes.ts';
+import type { Path, Route } from './path.ts';
+
+export interface DeadPath extends Route {
+  readonly error: ScsiprError;
+}
+
+/** One logical unit, with every way to it that the user's name for it covers. */
+export interface Unit {
+  readonly name: string;
+  /** The arguments that reach it again as the same initiator, ready for a shell. For hints. */
+  readonly reference: string;
+  readonly identity: Identity;
+  readonly paths: readonly [Path, ...Path[]];
+  readonly deadPaths: readonly DeadPath[];
+  /** Its device-mapper name, if it is a multipath map. */
+  readonly map: string | null;
+  /** The map that it is merely one path of. */
+  readonly partOf: string | null;
+  readonly notes: Notes;
+}
+
+export const routesOf = (unit: Unit): Route[] => [...unit.paths, ...unit.deadPaths];
+
+export const isKernelUnit = (unit: Unit): boolean => unit.paths[0].kind === 'kernel';
