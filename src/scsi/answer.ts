@@ -23,12 +23,17 @@ export function toAnswer({ status, data, sense }: Completion): Answer {
   }
 }
 
-export const succeeded = ({ status, sense }: Verdict): boolean =>
-  status === STATUS.good || status === STATUS.conditionMet || sense?.key === SENSE_KEY.recoveredError;
+/** A deferred error judges an earlier command, and the one that it came with was not carried out. */
+const currentKey = ({ sense }: Verdict): number | null => (sense && !sense.deferred ? sense.key : null);
+
+export const succeeded = (verdict: Verdict): boolean =>
+  verdict.status === STATUS.good ||
+  verdict.status === STATUS.conditionMet ||
+  currentKey(verdict) === SENSE_KEY.recoveredError;
 
 export const conflicted = ({ status }: Verdict): boolean => status === STATUS.reservationConflict;
 
-export const isIllegalRequest = ({ sense }: Verdict): boolean => sense?.key === SENSE_KEY.illegalRequest;
+export const isIllegalRequest = (verdict: Verdict): boolean => currentKey(verdict) === SENSE_KEY.illegalRequest;
 
 export const describeVerdict = ({ status, sense }: Verdict): string =>
   sense ? describeSense(sense) : statusName(status);

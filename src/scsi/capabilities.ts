@@ -61,9 +61,10 @@ const READS = 'MODE SENSE, READ BUFFER and similar reads';
 const COPY = 'RECEIVE COPY RESULTS passes both as well';
 const REPORTS = 'REPORT SUPPORTED OPERATION CODES and TASK MANAGEMENT FUNCTIONS pass both as well';
 
+/** SPC-4 table 208. 101b came after it. */
 const ALLOW_COMMANDS: readonly string[] = [
   'The device does not say which commands pass a reservation',
-  `${READY}; the device does not say whether ${READS} do`,
+  `${READY}; the device does not say whether ${READS} pass Write Exclusive`,
   `${READY}; ${READS} do not pass Write Exclusive`,
   `${READY}; ${READS} pass Write Exclusive`,
   `${READY}; ${COPY}; ${READS} pass Write Exclusive`,

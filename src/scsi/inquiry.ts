@@ -3,6 +3,12 @@ import { Cursor, terminatedText } from './cursor.ts';
 export const SERIAL_PAGE = 0x80;
 export const IDENTIFICATION_PAGE = 0x83;
 
+/**
+ * Peripheral qualifier 001b with no device type: LIO's answer at a LUN 0 that is not mapped. With a type,
+ * 001b can be a real unit behind an unavailable port.
+ */
+const NOT_CONNECTED = 0x3f;
+
 export interface StandardInquiry {
   /** False when the target has no logical unit at this LUN. */
   readonly present: boolean;
@@ -39,7 +45,7 @@ const textOf = (bytes: Buffer): string | null => terminatedText(bytes).trim() ||
 export function decodeInquiry(bytes: Buffer): StandardInquiry {
   const first = new Cursor(bytes, 'The INQUIRY reply').u8();
   return {
-    present: first >> 5 !== 3,
+    present: first >> 5 !== 3 && first !== NOT_CONNECTED,
     deviceType: first & 0x1f,
     vendor: textOf(bytes.subarray(8, 16)),
     product: textOf(bytes.subarray(16, 32)),
@@ -59,10 +65,13 @@ export const decodeSerial = (bytes: Buffer): string | null => textOf(pageBody(by
 const WWID_FORMS: readonly (readonly [type: number, spell: (value: Buffer) => string])[] = [
   [3, (value) => `naa.${value.toString('hex')}`],
   [2, (value) => `eui.${value.toString('hex')}`],
-  [8, (value) => terminatedText(value)],
+  [8, (value) => terminatedText(value).trim()],
   [10, (value) => `uuid.${value.toString('hex', 2)}`],
   [1, (value) => `t10.${value.toString('latin1').replaceAll('\0', '').trim()}`],
 ];
+
+/** An unfilled designator would give unrelated disks one WWID. */
+const isBlank = (value: Buffer): boolean => value.every((byte) => byte === 0 || byte === 0x20);
 
 export function decodeIdentification(bytes: Buffer): Identification {
   const cursor = new Cursor(pageBody(bytes, IDENTIFICATION_PAGE), 'The device identification page');
@@ -74,12 +83,13 @@ export function decodeIdentification(bytes: Buffer): Identification {
     if (length > cursor.remaining) break;
     const value = cursor.bytes(length);
     const [association, type] = [(kind >> 4) & 3, kind & 0x0f];
-    if (association === 0 && length > (names.get(type)?.length ?? 0)) names.set(type, value);
+    if (association === 0 && !isBlank(value) && length > (names.get(type)?.length ?? 0)) names.set(type, value);
     if (association === 1 && type === 4 && length === 4) targetPort = value.readUInt16BE(2);
   }
   for (const [type, spell] of WWID_FORMS) {
     const value = names.get(type);
-    if (value) return { wwid: spell(value), targetPort };
+    const wwid = value && spell(value);
+    if (wwid) return { wwid, targetPort };
   }
   return { wwid: null, targetPort };
 }

@@ -13,10 +13,14 @@ export function encodeLun(lun: number): Buffer {
   return bytes;
 }
 
-/** Null for an address of several levels, which a URL cannot name. */
+/**
+ * Null for what a URL cannot name: an address of several levels, or a peripheral one on a bus other than 0.
+ * LIO reports its LUNs from 256 on in the latter form, and `encodeLun` would make another address of that number.
+ */
 export function decodeLun(bytes: Buffer): number | null {
-  if (bytes.readUIntBE(2, 6) !== 0) return null;
-  const address = bytes.readUInt16BE(0);
+  const cursor = new Cursor(bytes, 'The LUN');
+  const address = cursor.u16();
+  if (cursor.bytes(6).some(Boolean) || (address > 0xff && address <= MAX_LUN)) return null;
   return address >> 14 === 1 && (address & MAX_LUN) > 0xff ? address & MAX_LUN : address;
 }
 

@@ -7,6 +7,8 @@ import { ADDITIONAL_SENSE, SENSE_KEY_NAMES } from './sense-codes.ts';
 export interface SenseCode {
   readonly key: number;
   readonly additional: number | null;
+  /** The error belongs to an earlier command. */
+  readonly deferred?: boolean;
 }
 
 export interface FieldPointer {
@@ -17,7 +19,6 @@ export interface FieldPointer {
 
 export interface Sense extends SenseCode {
   readonly format: 'fixed' | 'descriptor';
-  /** The error belongs to an earlier command. */
   readonly deferred: boolean;
   readonly information: bigint | null;
   readonly field: FieldPointer | null;
@@ -33,6 +34,7 @@ export const SENSE_KEY = {
   unitAttention: 6,
   dataProtect: 7,
   abortedCommand: 11,
+  completed: 15,
 } as const;
 
 export const ASC = {

@@ -1,7 +1,10 @@
 import { located, usageError } from '../errors.ts';
-import { readLines, withoutComment } from '../input/text-file.ts';
+import { readLines } from '../input/text-file.ts';
 import type { TransportId } from './transport-id.ts';
 import { parseTransportId } from './transport-id-text.ts';
+
+/** As in sg_persist, a # starts a comment even with no space before it. */
+const withoutComment = (text: string): string => text.replace(/#.*/s, '').trimEnd();
 
 /** A TID argument: one TransportID, or `file=PATH` or `-` for a list with one on each line. */
 export function readTransportIds(argument: string): TransportId[] {

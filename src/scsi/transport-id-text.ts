@@ -5,6 +5,8 @@ import {
   decodeTransportId,
   encodeTransportId,
   iscsiPort,
+  isPlainName,
+  MAX_NAME_BYTES,
   padded,
   type AddressedProtocol,
   type TransportId,
@@ -13,8 +15,6 @@ import {
 const HINT =
   'Write it as iqn.NAME[,i,0xISID], fcp,WWPN, sas,ADDRESS, spi,ADDRESS,PORT, sbp,EUI, srp,ID, sop,ID or hex bytes. `scsipr full-status` prints them in this form.';
 
-/** RFC 7143 4.2.7.1. */
-const MAX_NAME_BYTES = 223;
 const MAX_BYTES = 256;
 
 const refuse = (text: string, problem: string): ScsiprError =>
@@ -25,9 +25,9 @@ export function isIscsiName(text: string): boolean {
   return /^(iqn|eui|naa)\.[\w.:@+\u00a1-\ud7ff-]+$/i.test(text) && Buffer.byteLength(text) <= MAX_NAME_BYTES;
 }
 
-function parseIscsi(text: string): TransportId {
-  const id = iscsiPort(text);
-  if (id.protocol === 'iscsi' && isIscsiName(id.name)) return id;
+function parseIscsi(text: string, port: string, isName: (name: string) => boolean): TransportId {
+  const id = iscsiPort(port);
+  if (isName(id.name)) return id;
   throw refuse(
     text,
     `an iSCSI name has up to ${MAX_NAME_BYTES} bytes, and only ",i,0x" and 12 hex digits may follow it`,
@@ -35,9 +35,10 @@ function parseIscsi(text: string): TransportId {
 }
 
 function parseAddressed(text: string, protocol: AddressedProtocol, value: string): TransportId {
-  const digits = value.replace(/^0x/, '').replaceAll(':', '');
+  const digits = value.replace(/^0x/, '');
   const wanted = ADDRESSED[protocol].length * 2;
-  const address = protocol === 'sop' && digits !== '' ? digits.padStart(wanted, '0') : digits;
+  const address =
+    protocol === 'sop' && /^[^:]+$/.test(digits) ? digits.padStart(wanted, '0') : digits.replaceAll(':', '');
   if (address.length === wanted && /^[0-9a-f]+$/.test(address)) return { protocol, address };
   throw refuse(text, `${protocol} takes ${protocol === 'sop' ? 'up to ' : ''}${wanted} hexadecimal digits`);
 }
@@ -62,7 +63,8 @@ function parseBytes(text: string): TransportId {
 }
 
 export function parseTransportId(text: string): TransportId {
-  if (/^(iqn|eui|naa)\./i.test(text)) return parseIscsi(text);
+  if (/^(iqn|eui|naa)\./i.test(text)) return parseIscsi(text, text, isIscsiName);
+  if (/^iscsi,/i.test(text)) return parseIscsi(text, text.slice('iscsi,'.length), isPlainName);
   const lower = text.toLowerCase();
   if (/^([0-9a-f]{2}:){7}[0-9a-f]{2}$/.test(lower)) return parseAddressed(text, 'fcp', lower);
   const [, protocol = '', value = ''] = /^([a-z]{3}),(.*)$/.exec(lower) ?? [];
@@ -75,7 +77,8 @@ export function parseTransportId(text: string): TransportId {
 export function formatTransportId(id: TransportId): string {
   switch (id.protocol) {
     case 'iscsi':
-      return id.isid === null ? id.name : `${id.name},i,0x${id.isid}`;
+      // Bare, a name such as "host-a" could not be read back.
+      return `${isIscsiName(id.name) ? '' : 'iscsi,'}${id.name}${id.isid === null ? '' : `,i,0x${id.isid}`}`;
     case 'spi':
       return `spi,${id.address},${id.targetPort}`;
     case 'other':

@@ -19,6 +19,8 @@ export const ADDRESSED = {
 export type AddressedProtocol = keyof typeof ADDRESSED;
 
 export const MINIMUM_LENGTH = 24;
+/** RFC 7143 4.2.7.1. */
+export const MAX_NAME_BYTES = 223;
 const SPI = 0x01;
 const ISCSI_NAME = 0x05;
 const ISCSI_PORT = 0x45;
@@ -49,21 +51,30 @@ export function encodeTransportId(id: TransportId): Buffer {
 }
 
 /** Splits "name,i,0xISID". */
-export function iscsiPort(text: string): TransportId {
+export function iscsiPort(text: string): Extract<TransportId, { protocol: 'iscsi' }> {
   const match = /^(.*),i,0x([0-9a-f]{12})$/is.exec(text);
   return { protocol: 'iscsi', name: match?.[1] ?? text, isid: match?.[2]?.toLowerCase() ?? null };
+}
+
+/** Targets let in names that are no iSCSI names. Any will do that can be shown and typed again as one word. */
+export const isPlainName = (name: string): boolean =>
+  Buffer.byteLength(name) <= MAX_NAME_BYTES && /^[^\p{Cc}\p{Cf}\s#,\ufffd]+$/u.test(name);
+
+/** The text of an iSCSI TransportID, or null for other bytes and for a text that was cut. */
+function iscsiText(bytes: Buffer): string | null {
+  // istgt sends the port name bare, with no header.
+  if (/^(iqn|eui|naa)\./.test(bytes.toString('latin1', 0, 4))) return terminatedText(bytes);
+  if ((bytes[0] !== ISCSI_NAME && bytes[0] !== ISCSI_PORT) || bytes.length < 4) return null;
+  // SPC-4 7.6.4.6: the first NUL ends the text, whatever ADDITIONAL LENGTH says.
+  const field = bytes.subarray(4);
+  return field.includes(0) || field.length === bytes.readUInt16BE(2) ? terminatedText(field) : null;
 }
 
 /** Decodes the bytes of exactly one TransportID. What fits no known format stays as bytes. */
 export function decodeTransportId(bytes: Buffer): TransportId {
   const first = bytes[0];
-  // istgt sends the port name bare, with no header.
-  if (/^(iqn|eui|naa)\./.test(bytes.toString('latin1', 0, 4))) return iscsiPort(terminatedText(bytes));
-  if ((first === ISCSI_NAME || first === ISCSI_PORT) && bytes.length > 4 && bytes[4] !== 0) {
-    const field = bytes.subarray(4, 4 + bytes.readUInt16BE(2));
-    const whole = field.length === bytes.readUInt16BE(2) || field.includes(0);
-    if (whole && field.length > 0) return iscsiPort(terminatedText(field));
-  }
+  const port = iscsiPort(iscsiText(bytes) ?? '');
+  if (isPlainName(port.name)) return port;
   if (bytes.length >= MINIMUM_LENGTH) {
     if (first === SPI) return { protocol: 'spi', address: bytes.readUInt16BE(2), targetPort: bytes.readUInt16BE(6) };
     for (const [protocol, { code, offset, length }] of Object.entries(ADDRESSED)) {
