@@ -1,63 +1,174 @@
+/** Hex dumps as people paste them. A misread offset shifts every key after it, so what is in doubt is refused. */
 import { usageError, type ScsiprError } from '../errors.ts';
-import { quoted } from '../text.ts';
+import { LIMITS } from '../limits.ts';
+import { count, quoted } from '../text.ts';
 import { withoutComment, type Line } from './text-file.ts';
 
 const HINT =
-  'Give bytes in hex: plain ("00 00 00 02" or "00000002"), or as xxd, hexdump -C or od -Ax -tx1 print them, from offset 0.';
+  'Give bytes in hex: plain ("00 00 00 02" or "00000002"), or as sg_persist -HH, xxd, hexdump -C or od -Ax -tx1 print them, from offset 0.';
 
 const refuse = (line: Line, problem: string): ScsiprError => usageError(`${line.where}: ${problem}.`, HINT);
 
+const ROW_BYTES = 16;
+
+const isHex = (word: string): boolean => /^(0x)?[0-9a-f]+$/i.test(word);
+
 function bytesOf(line: Line, text: string): Buffer {
-  const words = text.split(/[\s,:]+/).filter(Boolean);
-  return Buffer.concat(
-    words.map((word) => {
-      const digits = word.replace(/^0x/i, '');
-      if (!/^[0-9a-f]+$/i.test(digits)) throw refuse(line, `${quoted(word)} is not hexadecimal`);
-      if (digits.length > 1 && digits.length % 2 === 1)
-        throw refuse(line, `${quoted(word)} has an odd number of digits`);
-      return Buffer.from(digits.padStart(2, '0'), 'hex');
-    }),
-  );
+  let hex = '';
+  for (const word of text.split(/[\s,:]+/)) {
+    if (word === '') continue;
+    if (!isHex(word)) throw refuse(line, `${quoted(word)} is not hexadecimal`);
+    const digits = word.replace(/^0x/i, '').padStart(2, '0');
+    if (digits.length % 2 === 1) throw refuse(line, `${quoted(word)} has an odd number of digits`);
+    hex += digits;
+  }
+  return Buffer.from(hex, 'hex');
 }
 
-/**
- * Whether lines start with an offset. Bytes often start with zeros too, so the first column must
- * stand out: by a colon, by a wide gap, or by being longer than the single bytes after it.
- */
-function hasOffsets(first: string): boolean {
-  return /^(0x)?0+(:\s|\s{3,}[0-9a-f]{2}(\s|$))|^(0x)?0{3,}\s+[0-9a-f]{2}(\s|$)/i.test(first);
+const squeezed = (text: string): string => text.replace(/\s+/g, ' ').trim();
+
+/** Where a column starts that spells the bytes before it. That holds even after a web page has collapsed the gaps. */
+function spelledColumn(text: string): number | null {
+  let unread = text.replace(/\s+/g, '').length;
+  let spelled = '';
+  let visible = 0;
+  for (const { 0: word, index } of text.matchAll(/\S+/g)) {
+    if (!isHex(word)) return null;
+    const characters = Buffer.from(word, 'hex')
+      .toString('latin1')
+      .replace(/[^ -~]/g, '.');
+    spelled += characters;
+    visible += characters.replaceAll(' ', '').length;
+    unread -= word.length;
+    if (unread > visible) continue;
+    const rest = text.slice(index + word.length);
+    // "30 30 00" is three bytes, though the first two spell the third.
+    const moreBytes = /^(\s[0-9a-f]{2})+$/i.test(rest);
+    return !moreBytes && squeezed(rest) === squeezed(spelled) ? index + word.length : null;
+  }
+  return null;
 }
 
-/** Drops the column of characters that dump tools print on the right. */
-function withoutCharacters(text: string): string {
-  const bar = text.search(/\s[|>]/);
-  if (bar >= 0) return text.slice(0, bar);
-  // xxd parts its groups by one space and its characters by two; byte dumps use two in mid-row.
-  const gap = /^[0-9a-f]{4}\b/i.test(text) ? /\s{2,}/ : /\s{3,}|(?<=(?:[0-9a-f]{2}\s{1,2}){15}[0-9a-f]{2})\s/i;
-  return text.split(gap)[0] ?? '';
+/** Where a column starts that stands out by a bar or a wide gap, whatever it says: people edit it. */
+function markedColumn(text: string): number | null {
+  for (const { 0: word, index } of text.matchAll(/\S+/g)) {
+    if (isHex(word)) continue;
+    const afterGap = index > 2 && text.slice(index - 2, index).trim() === '';
+    return index > 0 && (/^[|>]/.test(word) || (afterGap && word.length > 2)) ? index : null;
+  }
+  return null;
+}
+
+/** Drops the column of characters that dump tools print on the right, and a comment. */
+const withoutCharacters = (text: string): string =>
+  withoutComment(` ${text.slice(0, spelledColumn(text) ?? markedColumn(text) ?? text.length)}`);
+
+/** Whether rows start with an offset. Bytes often start with zeros too, so the first column must stand out. */
+function hasOffsets(first: Line, second: Line | undefined): boolean {
+  const match = /^(?:0x)?([0-9a-f]{1,16})(:?)(\s+)([0-9a-f]+)(\s*)/i.exec(first.text);
+  if (!match) return false;
+  const [, offset = '', colon, gap = '', word = '', nextGap = ''] = match;
+  if (colon) return true;
+  const isZero = /^0+$/.test(offset);
+  if (word.length === 2 && offset.length > 2 && (isZero || offset.length <= 8)) return true;
+  if (word.length === 2 && gap.length > 2 && gap.length !== nextGap.length) return true;
+  if (isZero && (offset.length === 6 || offset.length === 7)) return true;
+  if (!isZero) return false;
+  // With its gaps collapsed, an sg3_utils row differs from plain bytes only in having one number too many.
+  const row = withoutCharacters(first.text.slice(first.text.search(/\s/)).trim());
+  if (row.replace(/\s+/g, '').length !== 2 * ROW_BYTES) return false;
+  if (second) return word.length === 2 || /^(0x)?0*10(\s|$)/i.test(second.text);
+  if (word.length === 2) throw refuse(first, `the first of these ${ROW_BYTES + 1} numbers may be an offset or a byte`);
+  return false;
+}
+
+interface Row {
+  readonly line: Line;
+  /** Null for "*", which stands for repeats of the row before it. */
+  readonly offset: string | null;
+  readonly bytes: Buffer;
+}
+
+function readRow(line: Line): Row {
+  if (line.text === '*') return { line, offset: null, bytes: Buffer.alloc(0) };
+  const [head, offset = '', colon] = /^(?:0x)?([0-9a-f]{1,16})(:?)(?:\s+|$)/i.exec(line.text) ?? [];
+  if (!head) throw refuse(line, `${quoted(line.text)} does not start with an offset, as the first row does`);
+  const text = withoutCharacters(line.text.slice(head.length));
+  // hexdump and od print groups as numbers, and so does xxd -e, whose groups of four look like those of xxd -g4.
+  const group = /^\s*([0-9a-f]*)/i.exec(text)?.[1]?.length ?? 0;
+  if (colon ? group === 8 : group > 2) throw refuse(line, 'the bytes within these groups may be in reverse order');
+  return { line, offset, bytes: bytesOf(line, text) };
+}
+
+/** The rows' bytes, or the fault in their offsets if those are read in this radix. */
+function joinRows(rows: readonly Row[], radix: number): Buffer | ScsiprError {
+  const parts: Buffer[] = [];
+  let total = 0;
+  let repeat: Line | null = null;
+  for (const { line, offset, bytes } of rows) {
+    if (offset === null) {
+      repeat = line;
+      continue;
+    }
+    const at = [...offset].every((digit) => parseInt(digit, 16) < radix) ? parseInt(offset, radix) : NaN;
+    const previous = parts.at(-1);
+    if (repeat && previous && at > total && at <= LIMITS.fileBytes && (at - total) % previous.length === 0) {
+      parts.push(Buffer.alloc(at - total, previous));
+      total = at;
+    }
+    if (at !== total) return refuse(line, `the offset is ${offset}, but it follows ${count(total, 'byte')}`);
+    repeat = null;
+    parts.push(bytes);
+    total += bytes.length;
+  }
+  return repeat ? refuse(repeat, '"*" stands for repeated rows, but no offset says how many') : Buffer.concat(parts);
 }
 
 function readWithOffsets(lines: readonly Line[]): Buffer {
-  const rows: Buffer[] = [];
-  let total = 0;
-  for (const line of lines) {
-    if (line.text === '*') throw refuse(line, '"*" stands for rows that were left out; dump it again with -v');
-    const match = /^(?:0x)?([0-9a-f]+):?(?:\s+(.*))?$/is.exec(line.text);
-    if (!match) throw refuse(line, `${quoted(line.text)} does not start with an offset, as the first row does`);
-    if (parseInt(match[1] ?? '', 16) !== total) {
-      throw refuse(line, `the offset is 0x${match[1]}, but 0x${total.toString(16)} bytes come before it`);
-    }
-    const row = bytesOf(line, withoutComment(` ${withoutCharacters(match[2] ?? '')}`));
-    rows.push(row);
-    total += row.length;
+  const rows = lines.map(readRow);
+  const inHex = joinRows(rows, 16);
+  // Only od has offsets of seven digits, and it counts in octal unless told otherwise.
+  const readings = rows[0]?.offset?.length === 7 ? [inHex, joinRows(rows, 8), joinRows(rows, 10)] : [inHex];
+  const [bytes, ...others] = readings.filter((reading) => Buffer.isBuffer(reading));
+  if (!bytes) throw inHex as ScsiprError;
+  if (others.every((other) => other.equals(bytes))) return bytes;
+  throw usageError('The offsets do not say how many rows "*" stands for.', 'Dump it again with od -v.');
+}
+
+/** `sg_persist -H` prints the 8-byte header in words, and dumps only what follows it, from offset 0. */
+function readAfterHeading(heading: Line, lines: readonly Line[]): Buffer {
+  const match = /^PR generation=0x([0-9a-f]{1,8}),\s+Additional length( too large)?=(\d{1,9})\b/i.exec(heading.text);
+  if (!match) throw refuse(heading, 'sg_persist has decoded this reply already, so it holds no bytes');
+  const [, generation = '', truncated, length] = match;
+  const body = readWithOffsets(lines.filter(({ text }) => text !== 'Additional length=0'));
+  if (truncated ? body.length > Number(length) : body.length !== Number(length)) {
+    throw refuse(heading, `the length is ${length}, but the rows after it hold ${count(body.length, 'byte')}`);
   }
-  return Buffer.concat(rows);
+  const header = Buffer.alloc(8);
+  header.writeUInt32BE(parseInt(generation, 16), 0);
+  header.writeUInt32BE(Number(length), 4);
+  return Buffer.concat([header, body]);
+}
+
+/** The last line that a shell, sg_persist or sg_raw prints before the bytes. */
+const PREAMBLE_END = /^(\$\s|Peripheral device type:|Received \d+ bytes of data:|Raw sense data \(in hex\))/;
+
+/** Drops what comes along with a paste. Nothing after the first row goes: that could be a second reply. */
+function withoutWrapping(all: readonly Line[]): readonly Line[] {
+  const lines = all.filter(({ text }) => !/^```\w*$/.test(text));
+  const start = lines.findIndex(({ text }) => /^(PR generation=|(0x)?[0-9a-f]+([,:]|\s+[0-9a-f]{2}|$))/i.test(text));
+  const before = start < 0 ? lines : lines.slice(0, start);
+  return lines.slice(before.findLastIndex(({ text }) => PREAMBLE_END.test(text)) + 1);
 }
 
 /** The bytes of a hex dump, with or without offsets and a column of characters. */
-export function parseHexDump(lines: readonly Line[]): Buffer {
-  const [first] = lines;
+export function parseHexDump(pasted: readonly Line[]): Buffer {
+  const lines = withoutWrapping(pasted);
+  const [first, second] = lines;
   if (!first) throw usageError('The input holds no bytes.', HINT);
-  if (hasOffsets(first.text)) return readWithOffsets(lines);
-  return Buffer.concat(lines.map((line) => bytesOf(line, withoutComment(line.text))));
+  if (/^PR generation=/i.test(first.text)) return readAfterHeading(first, lines.slice(1));
+  if (hasOffsets(first, second)) return readWithOffsets(lines);
+  // The labels are those of --verbose, and the bar is that of od -An -tx1z.
+  const plain = (text: string): string => withoutComment(text.replace(/^(data in|sense):|\s>.{1,64}<$/gs, ''));
+  return Buffer.concat(lines.map((line) => bytesOf(line, plain(line.text))));
 }

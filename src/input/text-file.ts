@@ -66,10 +66,13 @@ export function readText(path: string): string {
 
 /** The lines that say something, trimmed. Whole-line comments are dropped; see `withoutComment` for the rest. */
 export function splitLines(text: string, name: string): Line[] {
-  return text
-    .split(/\r*\n|\r/)
-    .map((line, index) => ({ where: `${name}, line ${index + 1}`, text: line.trim() }))
-    .filter((line) => line.text !== '' && !line.text.startsWith('#'));
+  const lines: Line[] = [];
+  // A file converted twice ends its lines in CR CR LF. An unbounded run of CRs here would take quadratic time.
+  text.split(/\r{0,2}\n|\r/).forEach((raw, index) => {
+    const line = raw.trim();
+    if (line !== '' && !line.startsWith('#')) lines.push({ where: `${name}, line ${index + 1}`, text: line });
+  });
+  return lines;
 }
 
 export const readLines = (path: string): Line[] => splitLines(readText(path), nameOf(path));
