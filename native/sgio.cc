@@ -10,6 +10,7 @@
 #include <signal.h>
 #include <sys/ioctl.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <memory>
 #include <string>
@@ -113,6 +114,7 @@ Napi::Value Start(std::unique_ptr<Call> owned, Napi::Function done) {
   pthread_attr_setstacksize(&attributes, kStackBytes);
 
   // A signal handled on the thread would restart the ioctl, and so send the command a second time.
+  // No mask helps against a stop of the whole process, after which an sg node restarts it too.
   sigset_t all, previous;
   sigfillset(&all);
   pthread_sigmask(SIG_SETMASK, &all, &previous);

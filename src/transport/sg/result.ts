@@ -1,5 +1,7 @@
 import type { ErrorCode } from '../../errors.ts';
+import { toAnswer } from '../../scsi/answer.ts';
 import { NO_BYTES, type Completion } from '../../scsi/command.ts';
+import { SENSE_KEY } from '../../scsi/sense.ts';
 import { STATUS } from '../../scsi/status.ts';
 import { hexByte, shellQuoted } from '../../text.ts';
 import { timedOut, TransportError } from '../transport.ts';
@@ -29,6 +31,12 @@ const HOST_STATUS: Readonly<Record<number, string>> = {
 
 const PATH_HINT = 'Check the path and the kernel log (dmesg), or use another path to the device.';
 
+/** An empty sense buffer, NO SENSE and COMPLETED all agree with GOOD. */
+function reportsTrouble(sense: Buffer): boolean {
+  const key = toAnswer({ status: STATUS.checkCondition, data: NO_BYTES, sense }).sense?.key;
+  return key !== undefined && key !== SENSE_KEY.noSense && key !== SENSE_KEY.completed;
+}
+
 /** Judges what the kernel reported. The device's status counts only if the command reached it and came back. */
 export function toCompletion(
   name: string,
@@ -54,7 +62,7 @@ export function toCompletion(
   }
   const received = data.length - Math.min(Math.max(residual, 0), data.length);
   // Some adapters deliver sense data and leave the status at GOOD.
-  const hiddenCheck = status === STATUS.good && driver === DRIVER_SENSE && sense.length > 0;
+  const hiddenCheck = status === STATUS.good && driver === DRIVER_SENSE && reportsTrouble(sense);
   return { status: hiddenCheck ? STATUS.checkCondition : status, data: data.subarray(0, received), sense };
 }
 
@@ -66,7 +74,7 @@ export function systemError(node: string, call: 'open' | 'command' | 'reset', er
     return unsent(
       'permission-denied',
       `No permission to ${call === 'open' ? 'open' : 'send SCSI commands to'} ${node} (${errno}).`,
-      'Run it as root, for example with sudo. Access to the node is not enough: the kernel also asks for CAP_SYS_RAWIO.',
+      `Run it as root, for example with sudo. Access to the node is not enough: the kernel also asks for CAP_SYS_RAWIO${call === 'reset' ? ' and CAP_SYS_ADMIN' : ''}.`,
     );
   }
   if (call === 'open') {
@@ -79,6 +87,15 @@ export function systemError(node: string, call: 'open' | 'command' | 'reset', er
       'not-scsi',
       `${node} does not take this SCSI ${call} (${errno}).`,
       'Use a /dev/sg* or /dev/sd* node.',
+    );
+  }
+  // SG_SCSI_RESET reports every failure of the adapter's handler, and the lack of one, as EIO.
+  if (call === 'reset' && errno === 'EIO') {
+    return new TransportError(
+      'device-error',
+      `The logical unit reset of ${node} failed, or its adapter has none (EIO). No wider reset was tried.`,
+      PATH_HINT,
+      true,
     );
   }
   // ENXIO is the check before a command is queued; ENODEV can also come while it is waited for.
