@@ -20,8 +20,11 @@ function isAvailable(algorithm: string): boolean {
   }
 }
 
-export const chapOffer = (): TextKeys => [
-  ['CHAP_A', [...ALGORITHMS].flatMap(([code, name]) => (isAvailable(name) ? [code] : [])).join(',')],
+export const chapOffer = (without?: string): TextKeys => [
+  [
+    'CHAP_A',
+    [...ALGORITHMS].flatMap(([code, name]) => (name !== without && isAvailable(name) ? [code] : [])).join(','),
+  ],
 ];
 
 /** RFC 1994 4.1. */
@@ -30,6 +33,7 @@ function responseTo(algorithm: string, identifier: number, secret: string, chall
 }
 
 export interface ChapAnswer {
+  readonly algorithm: string;
   readonly keys: TextKeys;
   /** Checks the target's own proof, where mutual CHAP asked for one. */
   verify(reply: ReadonlyMap<string, string>): void;
@@ -51,13 +55,14 @@ export function answerChallenge(received: ReadonlyMap<string, string>, { initiat
     ['CHAP_N', initiator.user],
     ['CHAP_R', `0x${response.toString('hex')}`],
   ];
-  if (!target) return { keys, verify: () => undefined };
+  if (!target) return { algorithm, keys, verify: () => undefined };
 
   // LIO refuses an identifier equal to its own.
   const ownIdentifier = (identifier + 1) & 0xff;
   const ownChallenge = randomBytes(response.length);
   const expected = responseTo(algorithm, ownIdentifier, target.secret, ownChallenge);
   return {
+    algorithm,
     keys: [...keys, ['CHAP_I', String(ownIdentifier)], ['CHAP_C', `0x${ownChallenge.toString('hex')}`]],
     verify(reply) {
       const proof = binaryValue(reply.get('CHAP_R') ?? '');

@@ -1,4 +1,5 @@
 import { NO_BYTES, type Completion, type ScsiCommand } from '../../scsi/command.ts';
+import { STATUS } from '../../scsi/status.ts';
 import { hexByte } from '../../text.ts';
 import { connectionLost } from './connection.ts';
 import type { SessionParameters } from './negotiation.ts';
@@ -16,6 +17,8 @@ export class CommandTask implements Task<Completion> {
   readonly request: Pdu;
   private readonly chunks: Buffer[] = [];
   private received = 0;
+  /** Where the data of the last R2T ended. */
+  private solicited = 0;
 
   constructor(
     private readonly lun: Buffer,
@@ -56,12 +59,21 @@ export class CommandTask implements Task<Completion> {
     }
   }
 
+  /** How much of the command's data the target has been given. */
+  private get delivered(): number {
+    return Math.max(this.request.data.length, this.solicited);
+  }
+
   private sendData(r2t: Pdu, send: (pdu: Pdu) => void): void {
     const data = this.command.dataOut ?? NO_BYTES;
     const start = wordOf(r2t, 'bufferOffset');
     const end = start + wordOf(r2t, 'desiredLength');
     if (end === start || end > data.length)
       throw protocolError('the target asks for data that the command does not have');
+    // RFC 7143 11.8: only recovery, which is not negotiated, may ask for the same bytes in a second R2T.
+    if (start < this.solicited || start > this.delivered)
+      throw protocolError('the target asks for data twice or out of order');
+    this.solicited = end;
     for (let offset = start, dataSn = 0; offset < end; dataSn++) {
       const piece = data.subarray(offset, Math.min(end, offset + this.parameters.maxSendBytes));
       const words = { transferTag: wordOf(r2t, 'transferTag'), dataSn, bufferOffset: offset };
@@ -81,10 +93,14 @@ export class CommandTask implements Task<Completion> {
   }
 
   private complete(pdu: Pdu, sense: Buffer): Completion {
+    const residual = hasFlag(pdu, FLAG.underflow) ? wordOf(pdu, 'residual') : 0;
+    // RFC 7143 11.4.5.2: data that was not taken shows as an underflow. Without one, GOOD cannot be true.
+    if (statusOf(pdu) === STATUS.good && this.delivered + residual < (this.command.dataOut?.length ?? 0))
+      throw protocolError(`the target calls ${this.command.name} done, but never asked for all its data`);
     const [only] = this.chunks;
     const data = only && this.chunks.length === 1 ? only : Buffer.concat(this.chunks);
     // A target may pad its data and say by the residual how much of it counts.
-    const valid = (this.command.dataInLength ?? 0) - (hasFlag(pdu, FLAG.underflow) ? wordOf(pdu, 'residual') : 0);
+    const valid = (this.command.dataInLength ?? 0) - residual;
     return { status: statusOf(pdu), data: valid < data.length ? data.subarray(0, Math.max(valid, 0)) : data, sense };
   }
 }

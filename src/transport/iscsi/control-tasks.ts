@@ -65,7 +65,12 @@ export function textTask(keys: TextKeys): Task<TextKeys> {
       if (length > LIMITS.discoveryTextBytes) {
         throw protocolError(`the text response is longer than the limit of ${LIMITS.discoveryTextBytes} bytes`);
       }
-      if (hasFlag(pdu, FLAG.final)) return { result: decodeTextKeys(Buffer.concat(parts)) };
+      const final = hasFlag(pdu, FLAG.final);
+      // RFC 7143 11.11.1 and 11.11.2. Going on from either would pass off a part of the text as all of it.
+      if (final ? hasFlag(pdu, FLAG.continues) : wordOf(pdu, 'transferTag') === NO_TAG) {
+        throw protocolError('a text response is unfinished, but offers no way to ask for the rest');
+      }
+      if (final) return { result: decodeTextKeys(Buffer.concat(parts)) };
       send(request(wordOf(pdu, 'transferTag'), lunOf(pdu)));
       return null;
     },

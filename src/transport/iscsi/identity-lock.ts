@@ -10,6 +10,7 @@ import { crc32c } from './crc32c.ts';
 import type { IscsiIdentity } from './identity.ts';
 
 const RETRY_MS = 20;
+const ASK_MS = 200;
 
 /** Node versions differ in whether they pad an abstract address, unless it is already this long. */
 const ABSTRACT_ADDRESS_BYTES = 108;
@@ -22,7 +23,13 @@ function addressOf({ name, isid }: IscsiIdentity, target: string): string {
 
 function listen(address: string): Promise<Server | null> {
   return new Promise((resolve, reject) => {
-    const server = createServer((asker) => asker.on('error', () => undefined).end(String(process.pid)));
+    const server = createServer((asker) => {
+      // An asker that was suspended never hangs up, and must not keep this process alive.
+      asker
+        .unref()
+        .on('error', () => undefined)
+        .end(String(process.pid));
+    });
     server.on('error', (error) => {
       if (errnoOf(error) === 'EADDRINUSE') return resolve(null);
       const message = `Cannot take the lock that keeps two runs from evicting each other (${errnoOf(error)}).`;
@@ -33,15 +40,17 @@ function listen(address: string): Promise<Server | null> {
 }
 
 /** The holder's process id, "" if it does not say, or null if nobody listens. */
-function askHolder(address: string): Promise<string | null> {
+function askHolder(address: string, deadline: Deadline): Promise<string | null> {
   return new Promise((resolve) => {
-    const socket = connect(address).setTimeout(200);
+    const socket = connect(address);
+    const stopTimer = deadline.share(0.5, ASK_MS).onExpiry(() => finish(''));
     const finish = (answer: string | null): void => {
+      stopTimer();
       socket.destroy();
       resolve(answer);
     };
     socket.on('data', (data) => finish(/^\d+$/.exec(data.toString())?.[0] ?? ''));
-    socket.on('timeout', () => finish('')).on('end', () => finish(''));
+    socket.on('end', () => finish(''));
     socket.on('error', (error) => finish(errnoOf(error) === 'ECONNREFUSED' ? null : ''));
   });
 }
@@ -49,14 +58,14 @@ function askHolder(address: string): Promise<string | null> {
 /** Waits for the identity to be free. Returns the function that frees it again. */
 export async function lockIdentity(identity: IscsiIdentity, target: string, deadline: Deadline): Promise<() => void> {
   const address = addressOf(identity, target);
-  let holder: string | null = null;
+  let holder: string | null;
   do {
     const server = await listen(address);
     if (server) return () => void server.close();
-    holder = await askHolder(address);
+    holder = await askHolder(address, deadline);
     // Only a socket file outlives its process.
     if (holder === null && address.startsWith('/')) rmSync(address, { force: true });
-    await sleep(RETRY_MS);
+    await sleep(Math.min(RETRY_MS, deadline.remaining));
   } while (deadline.remaining > 4 * RETRY_MS);
   throw new ScsiprError(
     'identity-busy',

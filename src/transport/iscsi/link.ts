@@ -6,6 +6,7 @@ import { decodeLun, encodeLun } from '../../scsi/lun.ts';
 import { STATUS } from '../../scsi/status.ts';
 import { timedOut, TransportError, type Transport } from '../transport.ts';
 import { CommandTask } from './command-task.ts';
+import { connectionLost } from './connection.ts';
 import { resetTask } from './control-tasks.ts';
 import { logIn, type LoginOptions } from './login.ts';
 import type { Session } from './session.ts';
@@ -27,6 +28,7 @@ export class Link {
   private session: Session | null = null;
   private connecting: Promise<Session> | null = null;
   private logins = 0;
+  private readonly retirement = new AbortController();
   private readonly events = new Map<number | null, Warning[]>();
 
   constructor(private readonly options: LoginOptions) {}
@@ -36,14 +38,23 @@ export class Link {
     return this.session?.ended;
   }
 
+  /** It has never logged in and is not trying to, so nobody depends on it. */
+  get unused(): boolean {
+    return this.logins === 0 && !this.connecting;
+  }
+
   /** Any failure here comes before a command was sent. */
   async connect(deadline: Deadline): Promise<Session> {
     if (this.session?.usable) return this.session;
+    const joined = this.connecting !== null;
     this.connecting ??= this.replaceSession(deadline).finally(() => (this.connecting = null));
     try {
       return await deadline.race(this.connecting, () => timedOut('the iSCSI login', false));
     } catch (error) {
-      throw TransportError.from(asScsiprError(error), false);
+      const failure = asScsiprError(error);
+      // The login ran on the deadline of whoever began it.
+      if (joined && failure.code === 'timeout' && !deadline.expired) return this.connect(deadline);
+      throw TransportError.from(failure, false);
     }
   }
 
@@ -79,11 +90,19 @@ export class Link {
     await this.session?.logOut(deadline);
   }
 
+  /** Closes for good. Once the identity's lock is free, another login could evict the run that took it. */
+  async retire(deadline: Deadline): Promise<void> {
+    this.retirement.abort(connectionLost('The iSCSI session was closed'));
+    await this.close(deadline);
+  }
+
   private async replaceSession(deadline: Deadline): Promise<Session> {
     // A session that the target asked to log out first finishes its tasks, which a new login would abort.
     if (this.session) await deadline.race(this.session.ended, () => timedOut('the logout', false));
-    const session = await logIn(this.options, deadline);
-    session.onEvent = (lun, sense) => this.noteEvent(decodeLun(lun), sense);
+    const onEvent = (lun: Buffer, sense: Buffer): void => this.noteEvent(decodeLun(lun), sense);
+    const { signal } = this.retirement;
+    const session = await logIn({ ...this.options, onEvent, signal }, deadline);
+    if (signal.aborted) await session.logOut(deadline);
     this.logins++;
     return (this.session = session);
   }

@@ -25,6 +25,10 @@ import { parsePortal, type Portal } from './url.ts';
 
 const LOGIN_TAG = 0;
 const REDIRECT_CLASS = 1;
+/** RFC 7143 6.3: the default MaxRecvDataSegmentLength holds for the whole login. */
+const LOGIN_PDU_BYTES = 8192;
+
+const transitTo = (next: number | undefined): number => (next === undefined ? 0 : FLAG.transit | next);
 
 /** The target is somewhere else. Thrown, as it can end the login at any step. */
 export class Redirect extends Error {
@@ -38,6 +42,8 @@ export class LoginExchange {
   readonly sequence = new Sequence();
   readonly results = new Map<string, string>();
   stage: number = STAGE.security;
+  /** The class and detail of the last response. */
+  status = 0;
   private readonly offered = new Set<string>();
   private owed: [string, string][] = [];
   private rounds = 0;
@@ -60,14 +66,14 @@ export class LoginExchange {
     for (const [key] of fresh) this.offered.add(key);
     this.trace?.(`login > ${describeTextKeys(outgoing)}`);
 
-    let response = await this.roundTrip(encodeTextKeys(outgoing), next);
+    let response = await this.sendText(encodeTextKeys(outgoing), next);
     let text = response.data;
-    while (hasFlag(response, FLAG.continues)) {
-      response = await this.roundTrip(NO_BYTES, next);
+    while (hasFlag(response, FLAG.continues) && text.length <= LIMITS.loginTextBytes) {
+      response = await this.roundTrip(NO_BYTES, transitTo(next));
       text = Buffer.concat([text, response.data]);
-      if (text.length > LIMITS.loginTextBytes) {
-        throw protocolError(`the login text is longer than the limit of ${LIMITS.loginTextBytes} bytes`);
-      }
+    }
+    if (text.length > LIMITS.loginTextBytes) {
+      throw protocolError(`the login text is longer than the limit of ${LIMITS.loginTextBytes} bytes`);
     }
     const received = decodeTextKeys(text);
     this.trace?.(`login < ${describeTextKeys(received)}`);
@@ -82,6 +88,11 @@ export class LoginExchange {
   }
 
   private takeIn(key: string, value: string): void {
+    // RFC 7143 6.3 forbids a second negotiation. A mere repetition changes nothing, so it passes.
+    if (this.results.has(key) && key !== 'TargetAddress') {
+      if (this.results.get(key) === value) return;
+      throw protocolError('the target negotiates a login key for the second time');
+    }
     const answer = this.offered.has(key) ? null : answerProposal(key, value, this.preferences);
     if (answer !== null) this.owed.push([key, answer]);
     this.results.set(key, answer ?? value);
@@ -100,7 +111,14 @@ export class LoginExchange {
     return portal ? new Redirect(portal) : protocolError('the target redirects the login, but to no valid address');
   }
 
-  private async roundTrip(data: Buffer, next: number | undefined): Promise<Pdu> {
+  /** Returns the response to the last piece of the text, or a redirect that came before it. */
+  private async sendText(text: Buffer, next: number | undefined): Promise<Pdu> {
+    if (text.length <= LOGIN_PDU_BYTES) return this.roundTrip(text, transitTo(next));
+    const response = await this.roundTrip(text.subarray(0, LOGIN_PDU_BYTES), FLAG.continues);
+    return response.header[36] === REDIRECT_CLASS ? response : this.sendText(text.subarray(LOGIN_PDU_BYTES), next);
+  }
+
+  private async roundTrip(data: Buffer, flags: number): Promise<Pdu> {
     if (++this.rounds > LIMITS.loginRounds) {
       throw protocolError(`the login did not end within the limit of ${LIMITS.loginRounds} rounds`);
     }
@@ -108,7 +126,7 @@ export class LoginExchange {
       buildPdu({
         opcode: OP.loginRequest,
         immediate: true,
-        flags: (this.stage << 2) | (next === undefined ? 0 : FLAG.transit | next),
+        flags: (this.stage << 2) | flags,
         lun: Buffer.from(this.identity.isid, 'hex'),
         words: { taskTag: LOGIN_TAG, ...this.sequence.current },
         data,
@@ -116,7 +134,7 @@ export class LoginExchange {
     );
     const response = await this.deadline.race(this.connection.receive(), () => timedOut('the iSCSI login', false));
     if (opcodeOf(response) !== OP.loginResponse) throw protocolError('the answer to the login is not a login response');
-    const status = response.header.readUInt16BE(36);
+    const status = (this.status = response.header.readUInt16BE(36));
     if (status >> 8 > REDIRECT_CLASS) throw loginStatusError(status, this.identity.name);
     if (status >> 8 === REDIRECT_CLASS) return response;
     if (wordOf(response, 'taskTag') !== LOGIN_TAG || statusOf(response) !== 0) {

@@ -9,7 +9,7 @@ import { CHAP_HINT, loginRefused } from './login-errors.ts';
 import { LoginExchange, Redirect } from './login-exchange.ts';
 import { operationalOffers, settle } from './negotiation.ts';
 import { STAGE } from './pdu.ts';
-import { Session } from './session.ts';
+import { Session, type OnScsiEvent } from './session.ts';
 import { formatPortal, type Portal } from './url.ts';
 
 export interface LoginOptions {
@@ -21,18 +21,38 @@ export interface LoginOptions {
   readonly headerDigest: boolean | null;
   readonly dataDigest: boolean | null;
   readonly trace?: Trace;
+  /** Given before the login, as an event can come in the same packet as its last response. */
+  readonly onEvent?: OnScsiEvent;
+  /** Breaks the login off. It has no hold on the session that results. */
+  readonly signal?: AbortSignal;
 }
 
-async function proveIdentity(exchange: LoginExchange, credentials: Credentials): Promise<void> {
+interface Attempt extends LoginOptions {
+  readonly withoutAlgorithm?: string;
+}
+
+/** As opposed to 0201h, which is what a wrong secret gets. */
+const INITIATOR_ERROR = 0x0200;
+
+/** tgt 1.0.85 accepts CHAP_A=7 but takes it for SHA-1, and so refuses a SHA-256 response for its length. */
+class Sha256Mistaken extends Error {}
+
+async function proveIdentity(exchange: LoginExchange, credentials: Credentials, without?: string): Promise<void> {
   // Only CHAP needs node:crypto, which is slow to load.
   const { answerChallenge, chapOffer } = await import('./chap.ts');
-  await exchange.step(chapOffer());
+  await exchange.step(chapOffer(without));
   const answer = answerChallenge(exchange.results, credentials);
-  await exchange.step(answer.keys, STAGE.operational);
+  try {
+    await exchange.step(answer.keys, STAGE.operational);
+  } catch (error) {
+    const mistaken = !without && answer.algorithm === 'sha256' && exchange.status === INITIATOR_ERROR;
+    throw mistaken ? new Sha256Mistaken() : error;
+  }
   answer.verify(exchange.results);
 }
 
-async function passSecurity(exchange: LoginExchange, { identity, target, credentials }: LoginOptions): Promise<void> {
+async function passSecurity(exchange: LoginExchange, attempt: Attempt): Promise<void> {
+  const { identity, target, credentials, withoutAlgorithm } = attempt;
   const methods = credentials?.target ? 'CHAP' : credentials ? 'CHAP,None' : 'None';
   await exchange.step(
     [
@@ -45,7 +65,7 @@ async function passSecurity(exchange: LoginExchange, { identity, target, credent
   );
   const method = exchange.results.get('AuthMethod') ?? 'None';
   if (method === 'CHAP' && credentials && exchange.stage === STAGE.security) {
-    await proveIdentity(exchange, credentials);
+    await proveIdentity(exchange, credentials, withoutAlgorithm);
   } else if (credentials?.target) {
     throw loginRefused('mutual CHAP was asked for, but the target does not use CHAP', 'Enable CHAP on the target.');
   } else if (method !== 'None' && exchange.stage === STAGE.security) {
@@ -54,8 +74,9 @@ async function passSecurity(exchange: LoginExchange, { identity, target, credent
   await exchange.finishStage(STAGE.security, STAGE.operational);
 }
 
-async function logInAt(portal: Portal, options: LoginOptions, deadline: Deadline): Promise<Session> {
-  const { identity, trace } = options;
+async function logInAt(portal: Portal, options: Attempt, deadline: Deadline): Promise<Session> {
+  const { identity, trace, signal } = options;
+  signal?.throwIfAborted();
   trace?.(`connecting to ${formatPortal(portal)} as ${identity.name},i,0x${identity.isid}`);
   const wishes = {
     discovery: options.target === null,
@@ -64,15 +85,21 @@ async function logInAt(portal: Portal, options: LoginOptions, deadline: Deadline
   };
   const offers = operationalOffers(wishes);
   const connection = await Connection.open(portal, deadline);
+  const breakOff = (): void => connection.destroy(asScsiprError(signal?.reason));
+  signal?.addEventListener('abort', breakOff);
   try {
+    signal?.throwIfAborted();
     const exchange = new LoginExchange(connection, identity, offers, deadline, trace);
     await passSecurity(exchange, options);
     await exchange.step(offers, STAGE.fullFeature);
     await exchange.finishStage(STAGE.operational, STAGE.fullFeature);
-    return new Session(connection, exchange.sequence, settle(exchange.results, wishes), trace);
+    return new Session(connection, exchange.sequence, settle(exchange.results, wishes), trace, options.onEvent);
   } catch (error) {
     connection.destroy(asScsiprError(error));
+    if (error instanceof Sha256Mistaken) return logInAt(portal, { ...options, withoutAlgorithm: 'sha256' }, deadline);
     throw error;
+  } finally {
+    signal?.removeEventListener('abort', breakOff);
   }
 }
 

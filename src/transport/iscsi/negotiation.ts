@@ -22,10 +22,35 @@ const FIRST_BURST = 65_536;
 const MAX_BURST = 262_144;
 
 /** Keys that the target states and that need no answer (RFC 7143 section 13). */
-const DECLARATIONS = ['TargetAlias', 'TargetAddress', 'TargetName', 'TargetPortalGroupTag', 'MaxRecvDataSegmentLength'];
+const DECLARATIONS = [
+  'TargetAlias',
+  'TargetAddress',
+  'TargetName',
+  'TargetPortalGroupTag',
+  'MaxRecvDataSegmentLength',
+  'X#NodeArchitecture',
+];
 
 /** Answers, as opposed to values. They leave a key at its default. */
 const NO_VALUE = ['Reject', 'Irrelevant', 'NotUnderstood'];
+
+/** The result of each "Yes" but ImmediateData is the OR of both sides, so no target can turn it off. */
+const FOR_COMMANDS: TextKeys = [
+  ['MaxConnections', '1'],
+  ['InitialR2T', 'Yes'],
+  ['ImmediateData', 'Yes'],
+  ['MaxBurstLength', String(MAX_BURST)],
+  ['FirstBurstLength', String(FIRST_BURST)],
+  ['MaxOutstandingR2T', '1'],
+  ['DataPDUInOrder', 'Yes'],
+  ['DataSequenceInOrder', 'Yes'],
+];
+
+/** Never offered, as they are the defaults (RFC 7143 13.23 and 13.24). */
+const IF_PROPOSED: TextKeys = [
+  ['TaskReporting', 'RFC3720'],
+  ['iSCSIProtocolLevel', '1'],
+];
 
 const digestOffer = (wish: boolean | null): string => (wish === null ? 'None,CRC32C' : wish ? 'CRC32C' : 'None');
 
@@ -38,28 +63,18 @@ export function operationalOffers({ discovery, headerDigest, dataDigest }: Wishe
     ['DefaultTime2Retain', '0'],
     ['ErrorRecoveryLevel', '0'],
   ];
-  // The result of each "Yes" but ImmediateData is the OR of both sides, so no target can turn it off.
-  const forCommands: TextKeys = [
-    ['MaxConnections', '1'],
-    ['InitialR2T', 'Yes'],
-    ['ImmediateData', 'Yes'],
-    ['MaxBurstLength', String(MAX_BURST)],
-    ['FirstBurstLength', String(FIRST_BURST)],
-    ['MaxOutstandingR2T', '1'],
-    ['DataPDUInOrder', 'Yes'],
-    ['DataSequenceInOrder', 'Yes'],
-  ];
-  return discovery ? always : [...always, ...forCommands];
+  return discovery ? always : [...always, ...FOR_COMMANDS];
 }
 
 /** Our answer to a key that the target proposed by itself, or null if it needs none. */
 export function answerProposal(key: string, value: string, ours: TextKeys): string | null {
   if (DECLARATIONS.includes(key) || key.startsWith('CHAP_') || NO_VALUE.includes(value)) return null;
-  // RFC 7143 13.25: markers are obsolete, and must be declined in these words.
+  // RFC 7143 13.25: markers are obsolete, and may be declined in these words.
   if (key === 'IFMarker' || key === 'OFMarker') return 'No';
   if (key === 'IFMarkInt' || key === 'OFMarkInt') return 'Reject';
-  const offer = key === 'TaskReporting' ? 'RFC3720' : ours.find(([name]) => name === key)?.[1];
-  if (offer === undefined) return 'NotUnderstood';
+  const offer = [...ours, ...IF_PROPOSED].find(([name]) => name === key)?.[1];
+  // RFC 7143 6.2: a key of the standard is never NotUnderstood, even where discovery has no use for it.
+  if (offer === undefined) return FOR_COMMANDS.some(([name]) => name === key) ? 'Irrelevant' : 'NotUnderstood';
   if (key === 'ImmediateData' || key === 'DefaultTime2Wait') return value;
   if (offer === 'Yes') return offer;
   const [mine, theirs] = [numericValue(offer), numericValue(value)];

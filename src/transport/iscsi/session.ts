@@ -47,8 +47,14 @@ const REJECT_REASONS: Readonly<Record<number, string>> = {
 
 const HOUSEKEEPING_MS = 1000;
 
+/** Takes the LUN and the sense data of an asynchronous SCSI event. */
+export type OnScsiEvent = (lun: Buffer, sense: Buffer) => void;
+
+const loggingOut = (): TransportError => TransportError.from(connectionLost('The iSCSI session is logging out'), false);
+
 interface Pending {
   readonly task: Task<unknown>;
+  readonly deadline: Deadline;
   readonly resolve: (result: unknown) => void;
   readonly reject: (error: Error) => void;
   readonly stopTimer: () => void;
@@ -57,8 +63,6 @@ interface Pending {
 
 /** The full feature phase: many tasks in flight on one connection, at error recovery level 0. */
 export class Session {
-  /** Called with the LUN and the sense data of an asynchronous SCSI event. */
-  onEvent: ((lun: Buffer, sense: Buffer) => void) | null = null;
   readonly ended: Promise<ScsiprError>;
 
   private readonly waiting = new Set<Pending>();
@@ -74,6 +78,7 @@ export class Session {
     private readonly sequence: Sequence,
     readonly parameters: SessionParameters,
     private readonly trace?: Trace,
+    public onEvent: OnScsiEvent | null = null,
   ) {
     connection.useDigests(parameters.digests);
     this.ended = new Promise((resolve) =>
@@ -89,24 +94,37 @@ export class Session {
   }
 
   run<T>(task: Task<T>, deadline: Deadline): Promise<T> {
-    if (this.failure) return Promise.reject(TransportError.from(this.failure, false));
-    if (deadline.expired) return Promise.reject(timedOut(task.awaited, false));
-    return new Promise<unknown>((resolve, reject) => {
-      const stopTimer = deadline.onExpiry(() => this.giveUp(pending));
-      const pending: Pending = { task, resolve, reject, stopTimer, tag: null };
-      if (isImmediate(task.request) || (this.waiting.size === 0 && this.sequence.windowOpen)) this.start(pending);
-      else this.waiting.add(pending);
-    }) as Promise<T>;
+    return this.leaving && !this.failure ? Promise.reject(loggingOut()) : this.submit(task, deadline);
   }
 
   /** Never fails: whatever was asked has been answered by now. */
   async logOut(deadline: Deadline): Promise<void> {
-    if (this.leaving !== 'now') {
-      this.leaving = 'now';
-      await this.run(logoutTask(), deadline).catch(() => undefined);
-      this.connection.destroy(connectionLost('The iSCSI session was logged out'));
+    const underWay = this.leaving === 'now';
+    this.leave('now');
+    const logout = underWay ? deadline.race(this.ended, loggingOut) : this.submit(logoutTask(), deadline);
+    await logout.catch(() => undefined);
+    this.connection.destroy(connectionLost('The iSCSI session was logged out'));
+  }
+
+  /** No new request may follow a logout, or the target's wish for one (RFC 7143 11.14 and 11.9.1). */
+  private leave(when: 'when-idle' | 'now'): void {
+    if (this.leaving !== 'now') this.leaving = when;
+    for (const pending of this.waiting) {
+      pending.stopTimer();
+      pending.reject(loggingOut());
     }
-    await this.ended;
+    this.waiting.clear();
+  }
+
+  private submit<T>(task: Task<T>, deadline: Deadline): Promise<T> {
+    if (this.failure) return Promise.reject(TransportError.from(this.failure, false));
+    if (deadline.expired) return Promise.reject(timedOut(task.awaited, false));
+    return new Promise<unknown>((resolve, reject) => {
+      const stopTimer = deadline.onExpiry(() => this.giveUp(pending));
+      const pending: Pending = { task, deadline, resolve, reject, stopTimer, tag: null };
+      if (isImmediate(task.request) || (this.waiting.size === 0 && this.sequence.windowOpen)) this.start(pending);
+      else this.waiting.add(pending);
+    }) as Promise<T>;
   }
 
   private start(pending: Pending): void {
@@ -141,6 +159,8 @@ export class Session {
 
     for (const pending of this.waiting) {
       if (!this.sequence.windowOpen) break;
+      // Its timer is about to fire, and can still say that it was never sent.
+      if (pending.deadline.expired) continue;
       this.waiting.delete(pending);
       this.start(pending);
     }
@@ -178,12 +198,22 @@ export class Session {
     const event = pdu.header.readUInt8(36);
     this.trace?.(`asynchronous message ${event} from the target`);
     if (event === ASYNC.scsiEvent) this.onEvent?.(lunOf(pdu), senseIn(pdu));
-    else if (event === ASYNC.logoutWanted) this.leaving ??= 'when-idle';
+    else if (event === ASYNC.logoutWanted) this.leave('when-idle');
     else if (event === ASYNC.droppingConnection || event === ASYNC.droppingSession) {
       throw connectionLost('The target announced that it is dropping the iSCSI connection');
-    } else if (event === ASYNC.negotiationWanted) {
-      this.run(textTask([]), new Deadline(HOUSEKEEPING_MS)).catch(() => undefined);
-    }
+    } else if (event === ASYNC.negotiationWanted) this.negotiate();
+  }
+
+  /** RFC 7143 11.10 allows one text request at a time. New parameters are taken up by a new login. */
+  private negotiate(): void {
+    if ([...this.inFlight.values()].some(({ task }) => opcodeOf(task.request) === OP.textRequest)) return;
+    this.run(textTask([]), new Deadline(HOUSEKEEPING_MS)).then(
+      (keys) => {
+        if (keys.length > 0) this.leave('when-idle');
+        this.tidyUp();
+      },
+      () => undefined,
+    );
   }
 
   /** A rejected command leaves a gap in CmdSN that would block every later one, so the connection ends. */

@@ -18,9 +18,15 @@ export function decodeTextKeys(bytes: Buffer): TextKeys {
     });
 }
 
-/** For --verbose. A CHAP response would let a reader guess the secret offline. */
+/**
+ * For --verbose. A CHAP response would let a reader guess the secret offline, and a control character
+ * would let the peer write on the terminal.
+ */
 export const describeTextKeys = (keys: TextKeys): string =>
-  keys.map(([key, value]) => `${key}=${key === 'CHAP_R' ? '(hidden)' : value}`).join(' ');
+  keys
+    .map(([key, value]) => `${key}=${key === 'CHAP_R' ? '(hidden)' : value}`)
+    .join(' ')
+    .replace(/\p{Cc}/gu, '?');
 
 /** RFC 7143 6.1: decimal, or hexadecimal after 0x. Null for anything else. */
 export const numericValue = (text: string): number | null =>

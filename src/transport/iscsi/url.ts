@@ -91,6 +91,10 @@ export function parseIscsiUrl(text: string): IscsiUrl {
     credentials.includes('%') || /^iqn\./.test(credentials) ? credentials.indexOf('%') : credentials.indexOf(':');
   const user = split < 0 ? credentials : credentials.slice(0, split);
   if (at >= 0 && !/^[^\p{Cc}/]{1,255}$/u.test(user)) throw refuse('the CHAP user before the @ is empty or not a name');
+  // In user:se%cret, the start of the secret would pass for the user, which is shown and sent in the clear.
+  if (user.includes(':') && !/^iqn\./.test(user)) {
+    throw refuse('both : and % stand before the @, so it is unclear where the CHAP secret starts');
+  }
 
   const [address = '', target = '', lun = '', ...extra] = base
     .slice(at + 1)
@@ -121,7 +125,9 @@ export function formatIscsiUrl(url: IscsiUrl): string {
     ...digest('data_digest', url.dataDigest),
     ...(url.targetUser === null ? [] : [`target_user=${url.targetUser}`]),
   ].join('&');
-  const path = [formatPortal(url.portal), url.target, url.lun].filter((part) => part !== null).join('/');
+  // A bare @ would read as the end of a CHAP user.
+  const target = url.target?.replaceAll('@', '%40') ?? null;
+  const path = [formatPortal(url.portal), target, url.lun].filter((part) => part !== null).join('/');
   return `iscsi://${url.user === null ? '' : `${url.user}@`}${path}${query && `?${query}`}`;
 }
 
