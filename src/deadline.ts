@@ -6,6 +6,7 @@ export class Deadline {
   private end: number;
   private timer: NodeJS.Timeout | undefined;
   private readonly listeners = new Set<() => void>();
+  private readonly shares: [Deadline, number][] = [];
 
   constructor(readonly milliseconds: number) {
     this.end = now() + milliseconds;
@@ -21,13 +22,17 @@ export class Deadline {
 
   /** A share of the time that is left, which keeps the rest for later steps. */
   share(fraction: number, atMost = Infinity): Deadline {
-    return new Deadline(Math.min(this.remaining * fraction, atMost));
+    const share = new Deadline(Math.min(this.remaining * fraction, atMost));
+    this.shares.push([share, fraction]);
+    return share;
   }
 
+  /** Brings the end forward, and that of each share in proportion. */
   shorten(milliseconds: number): void {
     if (milliseconds >= this.remaining) return;
     this.end = now() + milliseconds;
     this.arm();
+    for (const [share, fraction] of this.shares) share.shorten(milliseconds * fraction);
   }
 
   /** Calls `listener` once time is up, never synchronously. Returns the function that cancels it. */

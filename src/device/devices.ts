@@ -1,11 +1,14 @@
 import type { Deadline } from '../deadline.ts';
 import { usageError } from '../errors.ts';
+import { encodeLun, needsFlatAddress, type LunList } from '../scsi/lun.ts';
 import { shellQuoted } from '../text.ts';
+import type { Link } from '../transport/iscsi/link.ts';
 import { IscsiPool } from '../transport/iscsi/pool.ts';
 import type { Trace } from '../transport/transport.ts';
 import { identityFor, type Access } from './access.ts';
 import type { DeviceAddress, UrlAddress } from './address.ts';
 import { identify } from './identify.ts';
+import { readLuns } from './luns.ts';
 import { Notes } from './notes.ts';
 import { Path } from './path.ts';
 import { isTgt } from './quirks.ts';
@@ -22,6 +25,7 @@ export class Devices {
   private readonly kernelUnits = new Set<Unit>();
   /** Kept, so that a later line of a batch knows what an earlier one did on the same nexus. */
   private readonly urlUnits = new Map<string, Unit>();
+  private readonly lunLists = new Map<Link, Promise<LunList>>();
 
   constructor(private readonly trace?: Trace) {
     this.pool = new IscsiPool(trace);
@@ -35,7 +39,7 @@ export class Devices {
     return unit;
   }
 
-  /** A session to a URL's logical unit. Opening it sends no SCSI command. */
+  /** A session to a URL's logical unit. Opening it sends that unit no command. */
   async urlPath(address: UrlAddress, access: Access, notes: Notes, deadline: Deadline): Promise<Path> {
     const { name, url } = address;
     if (url.lun === null) throw usageError(`${name} names no logical unit.`, 'End the URL with /target/lun.');
@@ -44,7 +48,22 @@ export class Devices {
     // A read speaks for the stable identity too: that is the nexus which its user means by "this path".
     const ports = [{ protocol: 'iscsi', name: identity.name, isid: identity.isid } as const];
     const kind = identity.stable ? 'stable' : 'throwaway';
-    return new Path(name, { ports, certain: true, targetPort: null }, kind, link.transport(url.lun), notes, this.trace);
+    // The two forms of a high LUN cannot be tried in turn: tgt takes the bare 300 for its LUN 44.
+    const list = needsFlatAddress(url.lun)
+      ? await (this.lunLists.get(link) ?? this.lunsOf(address, access, deadline))
+      : null;
+    const transport = link.transport(url.lun, encodeLun(url.lun, list?.unflattened.includes(url.lun)));
+    return new Path(name, { ports, certain: true, targetPort: null }, kind, transport, notes, this.trace);
+  }
+
+  /** REPORT LUNS, of the target that a URL names. */
+  async lunsOf(address: UrlAddress, access: Access, deadline: Deadline): Promise<LunList> {
+    const link = await this.pool.link(address.url, identityFor(access), access, deadline);
+    const path = await this.urlPath({ ...address, url: { ...address.url, lun: 0 } }, access, new Notes(), deadline);
+    const list = this.lunLists.get(link) ?? readLuns(path, deadline);
+    this.lunLists.set(link, list);
+    list.catch(() => this.lunLists.delete(link));
+    return list;
   }
 
   /** Gives back the descriptors of a unit that is no longer needed. */

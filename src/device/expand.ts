@@ -1,16 +1,12 @@
 /** Turns a URL without a LUN, or without a target, into the logical units behind it. */
 import type { Deadline } from '../deadline.ts';
-import { asScsiprError, incompleteReply, ScsiprError } from '../errors.ts';
+import { asScsiprError, ScsiprError } from '../errors.ts';
 import { LIMITS } from '../limits.ts';
-import { refusalError, succeeded } from '../scsi/answer.ts';
-import { reportLuns } from '../scsi/command.ts';
-import { decodeLunList, type LunList } from '../scsi/lun.ts';
 import { formatIscsiUrl, type IscsiUrl } from '../transport/iscsi/url.ts';
 import { identityFor, type Access } from './access.ts';
 import type { UrlAddress } from './address.ts';
 import type { Devices } from './devices.ts';
-import { Notes } from './notes.ts';
-import type { Path } from './path.ts';
+import { tooManyDevices } from './luns.ts';
 
 /** Part of a portal that could not be listed. It must not pass for empty. */
 export interface Unlisted {
@@ -18,27 +14,7 @@ export interface Unlisted {
   readonly error: ScsiprError;
 }
 
-const FIRST_LIST_BYTES = 4096;
-
 const addressOf = (url: IscsiUrl): UrlAddress => ({ kind: 'iscsi', name: formatIscsiUrl(url), url });
-
-export function tooManyDevices(): ScsiprError {
-  return new ScsiprError(
-    'usage',
-    `That is more than the limit of ${LIMITS.devices} devices.`,
-    'Split them over several runs.',
-  );
-}
-
-async function readLuns(path: Path, room: number, deadline: Deadline): Promise<LunList> {
-  const answer = await path.send(reportLuns(room), deadline);
-  if (!succeeded(answer)) throw refusalError('REPORT LUNS', answer);
-  const list = decodeLunList(answer.data);
-  if (list.length > 8 + 8 * LIMITS.devices) throw tooManyDevices();
-  if (list.length <= answer.data.length) return list;
-  if (room === FIRST_LIST_BYTES && list.length > room) return readLuns(path, list.length, deadline);
-  throw incompleteReply('The REPORT LUNS reply was cut.');
-}
 
 async function expandTarget(
   address: UrlAddress,
@@ -48,8 +24,7 @@ async function expandTarget(
 ): Promise<(UrlAddress | Unlisted)[]> {
   const { name, url } = address;
   try {
-    const path = await devices.urlPath({ ...address, url: { ...url, lun: 0 } }, access, new Notes(), deadline);
-    const { luns } = await readLuns(path, FIRST_LIST_BYTES, deadline);
+    const { luns } = await devices.lunsOf(address, access, deadline);
     const plain = [...new Set(luns.filter((lun) => lun !== null))].sort((a, b) => a - b);
     const found = plain.map((lun) => addressOf({ ...url, lun }));
     if (!luns.includes(null)) return found;

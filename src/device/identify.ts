@@ -11,6 +11,7 @@ import {
   pageLength,
   SERIAL_PAGE,
 } from '../scsi/inquiry.ts';
+import { STATUS } from '../scsi/status.ts';
 import type { Path } from './path.ts';
 
 export interface Identity {
@@ -19,8 +20,10 @@ export interface Identity {
   readonly revision: string | null;
   readonly serial: string | null;
   readonly wwid: string | null;
-  readonly type: string;
+  readonly type: string | null;
 }
+
+const UNIDENTIFIED: Identity = { vendor: null, product: null, revision: null, serial: null, wwid: null, type: null };
 
 /** Older devices take only these two lengths well. */
 const STANDARD_BYTES = 36;
@@ -39,6 +42,8 @@ async function readPage(path: Path, page: number, deadline: Deadline, length = P
 export async function identify(path: Path, deadline: Deadline): Promise<Identity> {
   // One command goes ahead alone, so that a hung unit takes a single place in a shared command window.
   const answer = await path.send(inquiry(STANDARD_BYTES), deadline);
+  // A frozen unit refuses even this. A reset or a PREEMPT AND ABORT must still be able to reach it.
+  if (answer.status === STATUS.busy || answer.status === STATUS.acaActive) return UNIDENTIFIED;
   if (!succeeded(answer)) throw refusalError('INQUIRY', answer);
   const { present, deviceType, vendor, product, revision } = decodeInquiry(answer.data);
   if (!present) {

@@ -8,7 +8,17 @@ const DEVICES = '/sys/class/scsi_device';
 /** Disk, tape, simplified disk and zoned disk. */
 const TYPES = ['0', '1', '14', '20'];
 
-const wwidOf = ({ folder }: KernelPath): string | null => (folder && readValue(folder, 'wwid')) || null;
+/**
+ * What paths to one logical unit share. A WWID alone can repeat: LIO's holds only the start of the
+ * serial number, and every tgt host counts from the same one.
+ */
+function wwidOf({ folder }: KernelPath): string | null {
+  const wwid = folder && readValue(folder, 'wwid');
+  if (!folder || !wwid) return null;
+  const session = readValue(folder, 'vendor') === 'IET' ? /\/(session\d+)\//.exec(folder)?.[1] : undefined;
+  const target = session && readValue('/sys/class/iscsi_session', session, 'targetname');
+  return [wwid, readValue(folder, 'vpd_pg80'), target].join(' ');
+}
 
 function localPaths(): KernelPath[] {
   return entriesOf(DEVICES)

@@ -51,6 +51,9 @@ export class Path implements Route {
       if (answer.sense?.key === SENSE_KEY.unitAttention) {
         this.noteAttention(answer.sense);
         if (++attentions > LIMITS.unitAttentions) return answer;
+      } else if (answer.sense?.deferred) {
+        this.notes.warn('deferred-error', `${this.name} reported a failure: ${describeVerdict(answer)}.`);
+        if (++attentions > LIMITS.unitAttentions) return answer;
       } else if (answer.status === STATUS.busy || answer.status === STATUS.taskSetFull) {
         if (++pauses > LIMITS.busyRetries || deadline.remaining < 2 * pause) return answer;
         await sleep(pause);

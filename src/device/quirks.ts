@@ -6,6 +6,8 @@ import type { Identity } from './identify.ts';
 /** tgt takes each login for a new initiator, even under the same name and ISID. */
 export const isTgt = ({ vendor }: Identity): boolean => vendor === 'IET';
 
+export const isLio = ({ vendor }: Identity): boolean => vendor === 'LIO-ORG';
+
 /** istgt never answers an allocation length above 8192. */
 export const isIstgt = ({ vendor, product }: Identity): boolean => vendor === 'FreeBSD' && product === 'iSCSI DISK';
 

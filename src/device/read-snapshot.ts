@@ -9,7 +9,7 @@ import { TransportError } from '../transport/transport.ts';
 import type { Path } from './path.ts';
 import { isTgt } from './quirks.ts';
 import { agreeOnHolder, joinRegistrations, undescribed } from './registrations.ts';
-import type { Evidence, Snapshot } from './snapshot.ts';
+import { UNREADABLE, type Evidence, type Snapshot } from './snapshot.ts';
 import { isUnexplainedConflict, spc2Sign, spc2Verdict, type Spc2Sign } from './spc2-verdict.ts';
 import { survey, type Replies, type Survey } from './survey.ts';
 import type { Unit } from './unit.ts';
@@ -119,18 +119,10 @@ async function readThrough(path: Path, others: readonly Path[], unit: Unit, dead
   const found = await steadySurvey(path, others, unit, deadline);
   const { replies, capabilities } = found;
   const sign = await spc2Sign(found, unit);
-  const blind = {
-    generation: null,
-    reservation: null,
-    registrations: null,
-    complete: false,
-    evidence: [],
-    warnings: [],
-  };
   const findings: Findings =
     typeof replies === 'object'
       ? persistentFindings(replies, found, unit, sign)
-      : { ...blind, supported: replies === 'conflict' };
+      : { ...UNREADABLE, supported: replies === 'conflict' };
   if (!sign) return { ...findings, capabilities };
   return { ...findings, ...(await spc2Verdict(sign, found, unit, deadline)), generation: null, capabilities };
 }

@@ -43,6 +43,18 @@ export interface Snapshot {
   readonly warnings: readonly Warning[];
 }
 
+/** Stands in where the state could not be read. */
+export const UNREADABLE: Snapshot = {
+  supported: true,
+  generation: null,
+  reservation: null,
+  registrations: null,
+  complete: false,
+  capabilities: null,
+  evidence: [],
+  warnings: [],
+};
+
 export const persistentIn = ({ reservation }: Snapshot): (PersistentReservation & ReportedNexus) | null =>
   reservation?.kind === 'persistent' ? reservation : null;
 
@@ -51,6 +63,10 @@ export const spc2In = ({ reservation }: Snapshot): Spc2Reservation | null =>
 
 export const withKey = ({ registrations }: Snapshot, key: bigint): Registration[] =>
   (registrations ?? []).filter((registration) => registration.key === key);
+
+/** Whether any nexus is registered with this key. Null if the list is hidden or cut. */
+export const isListed = (snapshot: Snapshot, key: bigint): boolean | null =>
+  withKey(snapshot, key).length > 0 || (snapshot.complete ? false : null);
 
 export interface Standing {
   /** Null if it cannot be told. A listed key alone never proves it: it may be an old session's. */
@@ -61,9 +77,9 @@ export interface Standing {
 }
 
 export function standingOf(route: Route, { registrations, complete }: Snapshot): Standing {
-  if (route.stranger) return { registered: false, own: null, candidates: [] };
   const own = registrations?.find((registration) => isSameNexus(route.nexus, registration) === true);
   if (own) return { registered: true, own, candidates: [own] };
+  if (route.stranger) return { registered: false, own: null, candidates: [] };
   const candidates = (registrations ?? []).filter((registration) => isSameNexus(route.nexus, registration) === null);
   return { registered: registrations && complete && candidates.length === 0 ? false : null, own: null, candidates };
 }

@@ -2,6 +2,7 @@ import type { ScsiprError } from '../errors.ts';
 import type { Identity } from './identify.ts';
 import type { Notes } from './notes.ts';
 import type { Path, Route } from './path.ts';
+import { isTgt } from './quirks.ts';
 
 export interface DeadPath extends Route {
   readonly error: ScsiprError;
@@ -25,3 +26,10 @@ export interface Unit {
 export const routesOf = (unit: Unit): Route[] => [...unit.paths, ...unit.deadPaths];
 
 export const isKernelUnit = (unit: Unit): boolean => unit.paths[0].kind === 'kernel';
+
+/** Whether a registration made now is orphaned when this run logs out. */
+export const forgetsUs = (unit: Unit): boolean => !isKernelUnit(unit) && isTgt(unit.identity);
+
+/** Whether an SPC-2 reservation would look like none at all to the path that holds it. */
+export const hidesOwnSpc2 = (unit: Unit, supported: boolean): boolean =>
+  isKernelUnit(unit) && unit.paths.length === 1 && (isTgt(unit.identity) || !supported);

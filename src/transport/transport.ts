@@ -17,6 +17,9 @@ export type Trace = (line: string) => void;
 
 /** A command got no answer. */
 export class TransportError extends ScsiprError {
+  /** The number of the system call's error, if that is what failed. */
+  errno?: number;
+
   constructor(
     code: ErrorCode,
     message: string,

@@ -45,6 +45,12 @@ async function boot() {
       '-netdev',
       `user,id=net,restrict=on,${forwards.map(([outer, inner]) => `hostfwd=tcp:127.0.0.1:${outer}-:${inner}`).join(',')}`,
       ...['-device', 'virtio-net-pci,netdev=net,romfile='],
+      ...[
+        '-blockdev',
+        'null-co,node-name=flash,size=16777216,read-zeroes=on',
+        '-device',
+        'nvme,drive=flash,serial=lab',
+      ],
     ],
     { env: toolEnv(), stdio: ['ignore', 'ignore', 'inherit'] },
   );

@@ -1,5 +1,6 @@
 import { request } from 'node:http';
 import { text } from 'node:stream/consumers';
+import { validated } from '../support/schema.ts';
 
 export function post(guest, script, timeout = 280_000) {
   return new Promise((resolve, reject) => {
@@ -28,7 +29,7 @@ export async function must(script) {
 export async function inGuest(args) {
   const result = await sh(`scsipr ${args} --json`);
   if (!result.stdout) throw new Error(`no JSON from: scsipr ${args}\n${result.stderr}`);
-  const json = JSON.parse(result.stdout);
+  const json = validated(result.stdout);
   return { ...result, json, device: json.devices[0] };
 }
 

@@ -21,9 +21,20 @@ test.each(['0001 0002 00000000', '0100 0000 00000000'])('%s has no number', (byt
 test('a cut address is an error', () => expect(failure(() => decodeLun(hex('0001'))).code).toBe('incomplete-reply'));
 
 test('a list ends at its length', () => {
-  expect(decodeLunList(hex(`00000008 00000000 0001 ${zeros(14)}`))).toEqual({ length: 16, luns: [1] });
+  expect(decodeLunList(hex(`00000008 00000000 0001 ${zeros(14)}`))).toEqual({ length: 16, luns: [1], unflattened: [] });
 });
 
 test('a cut list states the room that it needs', () => {
-  expect(decodeLunList(hex(`00000018 00000000 0001 ${zeros(6)} 0002`))).toEqual({ length: 32, luns: [1] });
+  expect(decodeLunList(hex(`00000018 00000000 0001 ${zeros(6)} 0002`))).toEqual({
+    length: 32,
+    luns: [1],
+    unflattened: [],
+  });
+});
+
+test("LIO's bare LUN 300 keeps its number and its address, unless a flat one has that number too", () => {
+  expect(decodeLunList(hex(`00000008 00000000 012c ${zeros(6)}`))).toMatchObject({ luns: [300], unflattened: [300] });
+  expect(encodeLun(300, true)).toEqual(hex(`012c ${zeros(6)}`));
+  const both = hex(`00000010 00000000 012c ${zeros(6)} 412c ${zeros(6)}`);
+  expect(decodeLunList(both)).toMatchObject({ luns: [null, 300], unflattened: [] });
 });

@@ -3,9 +3,11 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { validated } from './schema.ts';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const SCSIPR = join(ROOT, 'bin/scsipr.js');
+export const COMPAT = join(ROOT, 'bin/scsipr-sg_persist.js');
 
 /** Starts a program. `output` grows as it prints, and `done` gives all of it with the exit code. */
 export function launch(program, args, { input = '', env = {}, cwd } = {}) {
@@ -31,9 +33,23 @@ export const scsipr = (args, options) => start(args, options).done;
 export async function json(args, options) {
   const result = await scsipr([...words(args), '--json'], options);
   if (!result.stdout) throw new Error(`no JSON from: scsipr ${args}\n${result.stderr}`);
-  const document = JSON.parse(result.stdout);
+  const document = validated(result.stdout);
   return { ...result, json: document, device: document.devices[0] };
 }
+
+export const compat = (args, options) => launch(process.execPath, [COMPAT, ...words(args)], options).done;
+
+/** Like `json`, for a step that must work. */
+export async function ok(args, options) {
+  const result = await json(args, options);
+  if (result.code !== 0) throw new Error(`exit ${result.code} from: scsipr ${args}\n${result.stdout}`);
+  return result.device;
+}
+
+export const keysOf = (device) => device.registrations.map(({ key }) => key).sort();
+
+/** Undoes the wrapping of lines, so that a test can look for a phrase. */
+export const flat = (text) => text.replace(/\s+/g, ' ');
 
 /** The flags that make a run act as the named host. */
 export const as = (host) => `--initiator-name iqn.2026-01.org.example:${host}`;

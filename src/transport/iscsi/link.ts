@@ -58,8 +58,7 @@ export class Link {
     }
   }
 
-  transport(lun: number): Transport {
-    const address = encodeLun(lun);
+  transport(lun: number, address = encodeLun(lun)): Transport {
     let loginsSeen = Math.max(this.logins, 1);
     return {
       execute: (command: ScsiCommand, deadline: Deadline): Promise<Completion> => {

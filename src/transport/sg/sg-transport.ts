@@ -13,11 +13,6 @@ import { systemError, toCompletion } from './result.ts';
  */
 const LEAST_KERNEL_TIMEOUT_MS = 60_000;
 
-let callsInKernel = 0;
-
-/** True while a thread is stuck in a system call, which can delay the end of the process. */
-export const hasHungCalls = (): boolean => callsInKernel > 0;
-
 function systemCall<T>(
   node: string,
   kind: 'open' | 'command' | 'reset',
@@ -25,11 +20,9 @@ function systemCall<T>(
 ): Promise<T> {
   return new Promise((resolve, reject) => {
     start((errno, result) => {
-      callsInKernel--;
       if (errno === 0) resolve(result);
-      else reject(systemError(node, kind, getSystemErrorName(-errno)));
+      else reject(Object.assign(systemError(node, kind, getSystemErrorName(-errno)), { errno }));
     });
-    callsInKernel++;
   });
 }
 

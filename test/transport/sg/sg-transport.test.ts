@@ -3,7 +3,7 @@ import { constants } from 'node:os';
 import { setImmediate as settle } from 'node:timers/promises';
 import { beforeEach, expect, test, vi } from 'vitest';
 import { Deadline } from '../../../src/deadline.ts';
-import { hasHungCalls, SgTransport } from '../../../src/transport/sg/sg-transport.ts';
+import { SgTransport } from '../../../src/transport/sg/sg-transport.ts';
 import { hex } from '../../scsi/support.ts';
 
 /** A kernel that answers only when a test says so. */
@@ -50,10 +50,8 @@ test('a command that timed out counts as sent, and the one behind it never goes'
   const transport = await opened();
   expect(await abandon(transport)).toMatchObject({ code: 'timeout', sent: true });
   await expect(transport.execute(READ, new Deadline(0))).rejects.toMatchObject({ code: 'timeout', sent: false });
-  expect(hasHungCalls()).toBe(true);
   await answer(addon.execute, 0, GOOD);
   expect(addon.execute).toHaveBeenCalledOnce();
-  expect(hasHungCalls()).toBe(false);
 });
 
 test('the descriptor is closed once, after the call that uses it', async () => {

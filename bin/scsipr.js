@@ -1,0 +1,2 @@
+#!/usr/bin/env node
+require('./launch.js').load('scsipr').main(process.argv.slice(2));

@@ -1,0 +1,111 @@
+// Builds dist/: one bundle for each executable, its code cache, the man page, completions and licences.
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+
+process.chdir(import.meta.dirname);
+const launcher = join(import.meta.dirname, 'bin/launch.js');
+
+/** Parsing needs none of these, but oclif requires them at once. Each becomes a stand-in that loads on first use. */
+const lazyOclif = {
+  name: 'lazy-oclif',
+  setup(bundler) {
+    const heavy =
+      /^const (\w+) = ((?:__import\w+\()?require\("(?:\.\.?\/(?:config|ux|help|logger|errors|screen|cache)[\w/-]*|[\w-]+|node:(?:readline|os|url|fs\/promises))"\)\)?);$/gm;
+    bundler.onLoad(
+      {
+        filter:
+          /@oclif[\\/]core[\\/]lib[\\/](command|flags|args|parser[\\/]\w+|errors[\\/]errors[\\/]cli|util[\\/]fs)\.js$/,
+      },
+      ({ path }) => ({
+        contents: readFileSync(path, 'utf8').replace(
+          heavy,
+          'const $1 = new Proxy({}, { get: (_, name) => $2[name] });',
+        ),
+      }),
+    );
+  },
+};
+
+/** A fresh clone has no tools yet. Nor has the one that `npm install -g` makes of a git URL. */
+function installTools() {
+  if (existsSync('node_modules/esbuild')) return;
+  const flags = ['--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--global=false', '--dry-run=false'];
+  execFileSync('npm', ['ci', ...flags, '--prefix', process.cwd()], { stdio: ['ignore', 2, 2] });
+}
+
+async function bundle() {
+  const { build } = await import('esbuild');
+  mkdirSync('dist', { recursive: true });
+  // V8 matches a cache to its source by length alone, so none may outlive its bundle.
+  for (const name of readdirSync('dist').filter((file) => file.endsWith('.cache'))) rmSync(join('dist', name));
+  const { metafile } = await build({
+    entryPoints: { scsipr: 'src/commands/shared/main.ts', 'sg-persist': 'src/compat/main.ts' },
+    outdir: 'dist',
+    bundle: true,
+    platform: 'node',
+    target: 'node20',
+    format: 'cjs',
+    supported: { 'dynamic-import': false },
+    minifyWhitespace: true,
+    lineLimit: 500,
+    // oclif looks for these only in a TypeScript checkout.
+    external: ['typescript', 'ts-node', 'tsx'],
+    plugins: [lazyOclif],
+    metafile: true,
+    logLevel: 'warning',
+  });
+  return Object.keys(metafile.inputs);
+}
+
+function writeLicences(inputs) {
+  const folders = new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));
+  const notices = [...folders].sort().map((folder) => {
+    const { name, version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+    const file = readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
+    return `${name} ${version} (${license})\n\n${file ? readFileSync(join(folder, file), 'utf8').trim() : ''}\n`;
+  });
+  writeFileSync('dist/THIRD-PARTY-LICENSES', notices.join(`\n${'-'.repeat(80)}\n\n`));
+}
+
+/** A cache holds only the functions that have run, so each bundle first does its main job on the practice target. */
+async function writeCodeCaches() {
+  const env = {
+    ...process.env,
+    NODE_OPTIONS: '',
+    LIBISCSI_CHAP_USERNAME: undefined,
+    LIBISCSI_CHAP_TARGET_USERNAME: undefined,
+  };
+  const target = spawn(process.execPath, ['bin/scsipr.js', 'serve', '--scenario', 'stuck'], {
+    env,
+    stdio: ['ignore', 'pipe', 'inherit'],
+  });
+  try {
+    const [url] = await once(createInterface(target.stdout), 'line', { signal: AbortSignal.timeout(60_000) });
+    const warm = `
+      const { load, cacheOf } = require(${JSON.stringify(launcher)});
+      const [name, ...words] = process.argv.slice(1);
+      const { main, script } = load(name);
+      process.on('exit', () => require('node:fs').writeFileSync(cacheOf(name), script.createCachedData()));
+      main(words);`;
+    for (const words of [
+      ['scsipr', 'status', url],
+      ['sg-persist', '-n', '-k', url],
+    ]) {
+      execFileSync(process.execPath, ['-e', warm, '--', ...words], { env, stdio: ['ignore', 'ignore', 'inherit'] });
+    }
+  } finally {
+    target.kill();
+  }
+}
+
+installTools();
+writeLicences(await bundle());
+const generated = await createRequire(import.meta.url)(launcher)
+  .load('scsipr')
+  .generatedFiles();
+for (const [name, text] of Object.entries(generated)) writeFileSync(join('dist', name), text);
+await writeCodeCaches();

@@ -1,0 +1,58 @@
+import * as Flags from '@oclif/core/flags';
+import { usageError } from '../errors.ts';
+import { check } from '../operations/check.ts';
+import { checkView } from '../output/text/reading.ts';
+import { addressesIn, DeviceCommand, type Job } from './shared/device-command.ts';
+import { anyKeyFlag, deviceFlags, keyFlag, secondsFlag, typeFlag } from './shared/flags.ts';
+
+export default class Check extends DeviceCommand {
+  static override summary = 'Exit 0 if the state is as you say, and 36 if not.';
+  static override description = 'Every condition must hold on every device. One that cannot be told counts as failed.';
+  static override examples = [
+    'scsipr check /dev/mapper/mpatha --registered a1 --all-paths',
+    'scsipr check /dev/mapper/mpatha --not-registered b1 --type wero --wait 30',
+  ];
+  static override flags = {
+    registered: keyFlag({ summary: 'This key is registered.', multiple: true }),
+    'not-registered': keyFlag({ summary: 'This key is not registered.', multiple: true }),
+    holder: anyKeyFlag({ summary: 'This key holds the reservation. Under type 7 or 8, every registered key does.' }),
+    type: typeFlag({ summary: 'A reservation of this type is in place.' }),
+    free: Flags.boolean({ summary: 'There is no reservation and no registration.' }),
+    'all-paths': Flags.boolean({ summary: 'Every local path is registered, with a --registered key if any is given.' }),
+    wait: secondsFlag({ summary: 'Poll for this long until the conditions hold.' }),
+    ...deviceFlags,
+  };
+
+  async job(): Promise<Job> {
+    const parsed = await this.parse(Check);
+    const {
+      registered = [],
+      'not-registered': notRegistered = [],
+      holder,
+      type,
+      free,
+      'all-paths': allPaths,
+      wait = 0,
+    } = parsed.flags;
+    if (
+      registered.length + notRegistered.length === 0 &&
+      holder === undefined &&
+      type === undefined &&
+      !free &&
+      !allPaths
+    ) {
+      throw usageError(
+        'There is nothing to check.',
+        'Give a condition, such as --registered KEY. See `scsipr check --help`.',
+      );
+    }
+    const addresses = addressesIn(parsed);
+    const conditions = { registered, notRegistered, holder, type, free, allPaths };
+    return {
+      settings: parsed.flags,
+      addresses,
+      view: checkView,
+      execute: (run) => check(addresses, run, conditions, wait),
+    };
+  }
+}

@@ -1,0 +1,25 @@
+import * as Flags from '@oclif/core/flags';
+import { fence } from '../operations/changes/fence.ts';
+import { DEFAULT_TYPE } from '../scsi/reservation-type.ts';
+import { changeJob, DeviceCommand, type Job } from './shared/device-command.ts';
+import { changeFlags, keyFlag, ownKey, typeFlag } from './shared/flags.ts';
+
+export default class Fence extends DeviceCommand {
+  static override summary = "Remove a host's key, abort its I/O, and prove that it is shut out.";
+  static override description =
+    "It succeeds only if the victim's key is gone from every device and a reservation is in place. Through a kernel path it never registers the caller, so a fenced node cannot fence back.";
+  static override examples = ['scsipr fence /dev/mapper/mpatha /dev/mapper/mpathb --key a1 --victim b1'];
+  static override flags = {
+    key: ownKey,
+    victim: keyFlag({ summary: 'The key of the host to shut out.', required: true }),
+    type: typeFlag({ summary: 'The type to reserve if nothing is reserved. The default is 5.' }),
+    'allow-no-abort': Flags.boolean({ summary: 'Accept a plain PREEMPT where the device has no PREEMPT AND ABORT.' }),
+    ...changeFlags,
+  };
+
+  async job(): Promise<Job> {
+    const parsed = await this.parse(Fence);
+    const { key, victim, type = DEFAULT_TYPE, 'allow-no-abort': allowNoAbort } = parsed.flags;
+    return changeJob(parsed, fence({ key, victim, type, allowNoAbort }));
+  }
+}

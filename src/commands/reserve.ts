@@ -1,0 +1,20 @@
+import { reserve } from '../operations/changes/reserve.ts';
+import { changeJob, DeviceCommand, type Job } from './shared/device-command.ts';
+import { changeFlags, element, ownKey, typeFlag, TYPES } from './shared/flags.ts';
+
+export default class Reserve extends DeviceCommand {
+  static override summary = 'Reserve the device under a registered key.';
+  static override description = 'Register first. To do both in one step, use join or takeover.';
+  static override examples = ['scsipr reserve /dev/sdb --key a1 --type write-exclusive-registrants-only'];
+  static override flags = {
+    key: ownKey,
+    type: typeFlag({ summary: `${TYPES}.`, required: true }),
+    element,
+    ...changeFlags,
+  };
+
+  async job(): Promise<Job> {
+    const parsed = await this.parse(Reserve);
+    return changeJob(parsed, reserve(parsed.flags));
+  }
+}

@@ -1,0 +1,79 @@
+import { Command } from '@oclif/core/command';
+import type { Config } from '@oclif/core/config';
+import type { Input, ParserOutput } from '@oclif/core/parser';
+import { ScsiprError, usageError } from '../../errors.ts';
+import type { Document } from '../../output/document.ts';
+import { Terminal } from '../../output/terminal.ts';
+import type { View } from '../../output/text/view.ts';
+import { quoted } from '../../text.ts';
+import { looksLikeUrl } from '../../transport/iscsi/url.ts';
+import { didYouMean } from './suggest.ts';
+
+/** Parsing asks the configuration for its hooks and nothing else. Loading the real one would double the start-up time. */
+const BARE_CONFIG = {
+  bin: 'scsipr',
+  runHook: () => Promise.resolve({ successes: [], failures: [] }),
+} as unknown as Config;
+
+type Parsable = Record<string, unknown>;
+
+export const wantsJson = (argv: readonly string[]): boolean =>
+  argv.slice(0, argv.includes('--') ? argv.indexOf('--') : undefined).includes('--json');
+
+/** The parser quotes what it does not like, and a misplaced URL can hold a secret. */
+export function withoutUrls(text: string, argv: readonly string[]): string {
+  const urls = argv.map((word) => word.replace(/^--[\w-]+=/, '')).filter(looksLikeUrl);
+  const forms = urls.flatMap((url) => [url, quoted(url).slice(1, -1)]);
+  return forms.reduce((rest, form) => rest.replaceAll(form, '(a URL)'), text);
+}
+
+export abstract class ScsiprCommand extends Command {
+  constructor(
+    argv: string[],
+    protected readonly terminal: Terminal = new Terminal(),
+  ) {
+    super(argv, BARE_CONFIG);
+  }
+
+  /** Prints the result, and returns it. Its errors decide the exit code. */
+  abstract override run(): Promise<Document>;
+
+  /** oclif's parse, with its errors turned into ours. */
+  protected override async parse<F extends Parsable, B extends Parsable, A extends Parsable>(
+    options: Input<F, B, A>,
+  ): Promise<ParserOutput<F, B, A>> {
+    const flags = { ...this.ctor.baseFlags, ...this.ctor.flags };
+    const help = `See \`scsipr ${this.ctor.id.replace(':', ' ')} --help\`.`;
+    // oclif would read --yes=no as --yes and a device called "no".
+    const valued = this.argv
+      .map((word) => /^--(?:no-)?([\w-]+)=/.exec(word)?.[1])
+      .find((name) => name && flags[name]?.type === 'boolean');
+    if (valued) throw usageError(`--${valued} takes no value.`, help);
+    if (this.argv.includes('--aptpl') && this.argv.includes('--no-aptpl'))
+      throw usageError('--aptpl and --no-aptpl contradict each other.', help);
+    try {
+      // oclif copies a class's own properties alone, and `args` is inherited.
+      return await super.parse({ ...options, args: options.args });
+    } catch (error) {
+      const said = (error as Error).message
+        .replace(/\nSee more help with --help$/, '')
+        .replace(/^Parsing (\S+) \n\t/, '$1: ');
+      const message = withoutUrls(said, this.argv)
+        .replace(/^The following errors? occurred:\s+/, '')
+        .replace(/\s*\n\s*/g, '. ');
+      if (error instanceof ScsiprError) throw usageError(message, error.hint);
+      const typo = /^Nonexistent flags?: --([\w-]+)/.exec(message)?.[1];
+      const guess = typo && (await didYouMean(typo, Object.keys(flags)));
+      throw usageError(
+        `${message.replace(/^Missing required flag /, 'Missing the flag --').replace(/\.$/, '')}.`,
+        guess ? `Did you mean --${guess}? ${help}` : help,
+      );
+    }
+  }
+
+  protected async print(document: Document, view: View | null): Promise<Document> {
+    if (wantsJson(this.argv)) this.terminal.json(document, 2);
+    else await this.terminal.text(document, view);
+    return document;
+  }
+}

@@ -1,0 +1,50 @@
+/** The entry point of `scsipr`. */
+import { version } from '../../../package.json';
+import { asScsiprError } from '../../errors.ts';
+import { documentOf, type Document } from '../../output/document.ts';
+import { exitCodeOf } from '../../output/exit-codes.ts';
+import { finish } from '../../output/finish.ts';
+import { Terminal } from '../../output/terminal.ts';
+import { wantsJson } from './base.ts';
+import { findCommand, type CommandClass } from './catalog.ts';
+
+/** oclif finds the commands here when it shows help, which fills it first. */
+export const COMMANDS: Record<string, CommandClass> = {};
+
+async function dispatch(words: string[], terminal: Terminal): Promise<Document> {
+  const [first = 'help'] = words;
+  const options = words.slice(0, words.includes('--') ? words.indexOf('--') : undefined);
+  if (['--version', '-V', 'version'].includes(first)) {
+    terminal.write('stdout', `scsipr ${version}\n`);
+  } else if (first === 'help' || options.includes('--help') || options.includes('-h')) {
+    const subject = words.slice(first === 'help' ? 1 : 0).filter((word) => !word.startsWith('-'));
+    await (await import('./help.ts')).showHelp(subject, COMMANDS, terminal);
+  } else {
+    const { command, argv } = await findCommand(words);
+    return new command(argv, terminal).run();
+  }
+  return documentOf([]);
+}
+
+export async function main(words: string[]): Promise<void> {
+  const terminal = new Terminal();
+  const document = await dispatch(words, terminal).catch(async (error: unknown) => {
+    const failure = documentOf([], asScsiprError(error));
+    if (wantsJson(words)) terminal.json(failure, words[0] === 'watch' ? undefined : 2);
+    else await terminal.text(failure, null);
+    return failure;
+  });
+  await terminal.flush();
+  finish(exitCodeOf(document));
+}
+
+/** For the build, which writes the man page and the completions beside the bundle. */
+export async function generatedFiles(): Promise<Record<string, string>> {
+  const commands = await (await import('./manifest.ts')).describeCommands();
+  const { bashCompletion, zshCompletion } = await import('./completion-scripts.ts');
+  return {
+    'scsipr.1': (await import('./man-page.ts')).manPage(commands, version),
+    'scsipr.bash': bashCompletion(commands),
+    _scsipr: zshCompletion(commands),
+  };
+}

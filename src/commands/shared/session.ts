@@ -1,0 +1,61 @@
+/** Builds the `Run` that operations are given, from flags and the terminal. */
+import type { InferredFlags } from '@oclif/core/interfaces';
+import { Devices } from '../../device/devices.ts';
+import type { Run } from '../../operations/run.ts';
+import type { Terminal } from '../../output/terminal.ts';
+import type { consentFlags, sessionFlags } from './flags.ts';
+
+export type Settings = Partial<InferredFlags<typeof sessionFlags & typeof consentFlags>>;
+
+const DEFAULT_TIMEOUT_MS = 30_000;
+
+/** What outlives a single command of a batch: connections, and the wish to stop. */
+export class Session {
+  readonly devices: Devices;
+  /** Whether to trace now. One line of a batch can ask for it. */
+  private verbose = false;
+  private readonly stopping = new AbortController();
+
+  constructor(
+    private readonly terminal: Terminal,
+    traced: boolean,
+  ) {
+    this.devices = new Devices(traced ? (line) => this.verbose && terminal.trace(line) : undefined);
+  }
+
+  get signal(): AbortSignal {
+    return this.stopping.signal;
+  }
+
+  readonly stop = (): void => this.stopping.abort();
+
+  /** From now on a signal asks for an orderly end. Without this it ends the process, which is right for a read. */
+  catchSignals(): void {
+    for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(name, this.stop);
+  }
+
+  /** `stable` is for commands that change something. */
+  runWith(settings: Settings, stable: boolean): Run {
+    const { terminal, signal } = this;
+    const dryRun = settings['dry-run'] ?? false;
+    this.verbose = settings.verbose ?? false;
+    return {
+      devices: this.devices,
+      access: {
+        initiatorName: settings['initiator-name'],
+        isid: settings.isid,
+        secret: settings['chap-secret-file'],
+        targetSecret: settings['target-secret-file'],
+        stable: stable && !dryRun,
+      },
+      timeoutMs: settings.timeout ?? DEFAULT_TIMEOUT_MS,
+      dryRun,
+      yes: settings.yes ?? false,
+      batch: false,
+      rehearsal: null,
+      signal,
+      ask: (question) => (terminal.interactive ? terminal.ask(question, signal) : Promise.resolve(null)),
+      progress: terminal.progress,
+    };
+  }
+}

@@ -1,0 +1,22 @@
+import { takeover } from '../operations/changes/takeover.ts';
+import { changeJob, DeviceCommand, type Job } from './shared/device-command.ts';
+import { anyKeyFlag, aptpl, changeFlags, ownKey, typeFlag, TYPES } from './shared/flags.ts';
+
+export default class Takeover extends DeviceCommand {
+  static override summary = 'Become the holder, from any state.';
+  static override description =
+    'Of two hosts that race with the same --expect-holder, exactly one wins. Without --expect-holder it asks; off a terminal it needs --yes.';
+  static override examples = ['scsipr takeover /dev/mapper/mpatha --key b1 --type wero --expect-holder a1'];
+  static override flags = {
+    key: ownKey,
+    type: typeFlag({ summary: `${TYPES}.`, required: true }),
+    'expect-holder': anyKeyFlag({ summary: 'Change nothing if a key other than this one holds it.' }),
+    aptpl,
+    ...changeFlags,
+  };
+
+  async job(): Promise<Job> {
+    const parsed = await this.parse(Takeover);
+    return changeJob(parsed, takeover({ ...parsed.flags, expectHolder: parsed.flags['expect-holder'] }));
+  }
+}

@@ -1,0 +1,125 @@
+/** The entry point of `scsipr-sg_persist`. Agents call it often, so it loads as little as it can. */
+import { writeSync } from 'node:fs';
+import { version } from '../../package.json';
+import { Deadline } from '../deadline.ts';
+import { parseDevice, type DeviceAddress } from '../device/address.ts';
+import { Notes } from '../device/notes.ts';
+import { Path } from '../device/path.ts';
+import { asScsiprError, errnoOf } from '../errors.ts';
+import { finish } from '../output/finish.ts';
+import { safeLine, safeLines } from '../output/safe-text.ts';
+import { describeVerdict, succeeded } from '../scsi/answer.ts';
+import { inquiry } from '../scsi/command.ts';
+import { persistentReserveIn } from '../scsi/pr-in.ts';
+import { persistentReserveOut } from '../scsi/pr-out.ts';
+import type { Trace } from '../transport/transport.ts';
+import { statusForError, statusForVerdict } from './exit-status.ts';
+import { helpText } from './options.ts';
+import { inquiryLines } from './phrases.ts';
+import { replyLines, statedLength } from './reply-lines.ts';
+import { parseRequest, type Request } from './request.ts';
+
+const NAME = 'scsipr-sg_persist';
+const TIMEOUT_MS = 60_000;
+
+/** Node's streams take longer to load than this whole program takes to run. */
+function write(descriptor: 1 | 2, text: string): void {
+  for (let rest = Buffer.from(text); rest.length > 0;) {
+    try {
+      rest = rest.subarray(writeSync(descriptor, rest));
+    } catch (error) {
+      if (errnoOf(error) !== 'EAGAIN') return;
+    }
+  }
+}
+
+const print = (lines: readonly string[]): void => write(1, lines.map((line) => `${safeLine(line)}\n`).join(''));
+const complain = (text: string): void => write(2, `${NAME}: ${safeLines(text)}\n`);
+
+type Asking = Extract<Request, { device: string }>;
+
+/** What has to be undone at the end, and what an error must be judged by. */
+interface Progress {
+  close: () => Promise<void>;
+  overUrl: boolean;
+  changing: boolean;
+}
+
+async function open(
+  address: DeviceAddress,
+  request: Asking,
+  notes: Notes,
+  deadline: Deadline,
+  progress: Progress,
+): Promise<Path> {
+  const show: Trace = (line) =>
+    void ((request.verbosity > 1 || line.includes(' > ')) && write(2, `${safeLine(line)}\n`));
+  const trace = request.verbosity > 0 ? show : undefined;
+  if (address.kind === 'kernel') {
+    const { SgTransport } = await import('../transport/sg/sg-transport.ts');
+    return new Path(
+      address.name,
+      { ports: [], certain: false, targetPort: null },
+      'kernel',
+      await SgTransport.open(address.name, deadline),
+      notes,
+      trace,
+    );
+  }
+  const [{ Devices }, { parseInitiatorName, parseIsid }] = await Promise.all([
+    import('../device/devices.ts'),
+    import('../transport/iscsi/identity.ts'),
+  ]);
+  const { SCSIPR_INITIATOR_NAME: name, SCSIPR_ISID: isid } = process.env;
+  const access = {
+    initiatorName: name ? parseInitiatorName(name) : undefined,
+    isid: isid ? parseIsid(isid) : undefined,
+    stable: request.kind === 'out',
+  };
+  const devices = new Devices(trace);
+  Object.assign(progress, { close: () => devices.close(), overUrl: true });
+  return devices.urlPath(address, access, notes, deadline);
+}
+
+async function send(request: Asking, progress: Progress): Promise<number> {
+  const command =
+    request.kind === 'in' ? persistentReserveIn(request.action, request.room) : persistentReserveOut(request.fields);
+  const address = parseDevice(request.device);
+  const [notes, deadline] = [new Notes(), new Deadline(TIMEOUT_MS)];
+  const path = await open(address, request, notes, deadline, progress);
+  if (request.inquiry) {
+    const answer = await path.send(inquiry(36), deadline).catch((error: unknown) => asScsiprError(error));
+    if (answer instanceof Error || !succeeded(answer)) print([`sg_persist: SCSI INQUIRY failed on ${address.name}`]);
+    if (answer instanceof Error) throw answer;
+    if (!succeeded(answer)) return statusForVerdict(answer);
+    print(inquiryLines(answer.data));
+  }
+  progress.changing = request.kind === 'out';
+  const answer = await path.send(command, deadline);
+  for (const { message } of notes.take().warnings) complain(message);
+  if (!succeeded(answer)) {
+    complain(`${command.name} failed: ${describeVerdict(answer)}. \`scsipr status\` shows the state.`);
+  } else if (request.kind === 'in') {
+    print(replyLines(request.action, answer.data, request.hex));
+    const stated = statedLength(request.action, answer.data);
+    if (stated > answer.data.length)
+      complain(`the reply is cut: ${answer.data.length} of ${stated} bytes arrived, and only they are shown`);
+  }
+  return statusForVerdict(answer);
+}
+
+export async function main(argv: string[]): Promise<void> {
+  const progress: Progress = { close: () => Promise.resolve(), overUrl: false, changing: false };
+  let status = 0;
+  try {
+    const request = parseRequest(argv);
+    if ('device' in request) status = await send(request, progress);
+    else write(2, request.kind === 'help' ? helpText() : `version: ${version} (${NAME})\n`);
+  } catch (caught) {
+    const error = asScsiprError(caught);
+    complain(`${error.message}\n${error.hint}`);
+    status = statusForError(error, progress.overUrl, progress.changing);
+  }
+  await progress.close();
+  finish(status);
+}

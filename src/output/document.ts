@@ -1,0 +1,181 @@
+/** Reports as the JSON document. The text printers work from it too, so the two cannot disagree. */
+import type { Identity } from '../device/identify.ts';
+import type { Evidence } from '../device/snapshot.ts';
+import type { ScsiprError, Warning } from '../errors.ts';
+import type { Advice } from '../operations/advice.ts';
+import type { CheckResult } from '../operations/check.ts';
+import { describeLoss } from '../operations/confirm.ts';
+import { stateOf, type Overview, type StateName } from '../operations/overview.ts';
+import type { ChangeRecord } from '../operations/perform.ts';
+import type { Reading } from '../operations/reading.ts';
+import type { Report } from '../operations/report.ts';
+import type { Loss } from '../operations/simulator.ts';
+import { formatKey } from '../scsi/key.ts';
+import { formatTransportId } from '../scsi/transport-id-text.ts';
+import {
+  capabilitiesField,
+  errorField,
+  initiatorField,
+  pathField,
+  registrationField,
+  reservationField,
+  senseField,
+  stepField,
+  type CapabilitiesField,
+  type ErrorField,
+  type PathField,
+  type RegistrationField,
+  type ReservationField,
+  type SenseField,
+  type StepField,
+} from './fields.ts';
+import { accessUnder, headline, type AccessField } from './headline.ts';
+
+export interface PredictionField {
+  readonly ok: boolean;
+  readonly changed: boolean;
+  readonly assumed: boolean;
+  readonly summary: string;
+  readonly state: StateName | null;
+  readonly reservation: ReservationField | null;
+  readonly registrations: readonly RegistrationField[] | null;
+  readonly losses: readonly { key: string | null; initiator: string | null; loses: Loss['loses']; message: string }[];
+}
+
+/** A field that is absent was not asked for, or the command failed before it was known. */
+export interface DeviceDocument {
+  readonly device: string;
+  readonly ok: boolean;
+  readonly line?: number;
+  readonly command?: string;
+  readonly error?: ErrorField;
+  readonly changed?: boolean | null;
+  readonly result?: string | null;
+  readonly identity?: Identity;
+  readonly summary?: string;
+  readonly state?: StateName | null;
+  readonly generation?: number | null;
+  readonly reservation?: ReservationField | null;
+  readonly reservations?: readonly ReservationField[];
+  readonly registrations?: readonly RegistrationField[] | null;
+  readonly keys?: readonly string[];
+  readonly access?: AccessField;
+  readonly capabilities?: CapabilitiesField | null;
+  readonly paths?: readonly PathField[];
+  readonly evidence?: readonly Evidence[];
+  readonly advice?: readonly Advice[];
+  readonly checks?: readonly CheckResult[];
+  readonly sense?: SenseField;
+  readonly transportIds?: readonly string[];
+  readonly hex?: string;
+  readonly steps?: readonly StepField[];
+  readonly dryRun?: boolean;
+  readonly prediction?: PredictionField;
+  readonly warnings: readonly Warning[];
+  readonly unitAttentions: readonly string[];
+}
+
+export interface Document {
+  readonly schema: 1;
+  readonly ok: boolean;
+  readonly error?: ErrorField;
+  readonly changed?: boolean | null;
+  readonly devices: readonly DeviceDocument[];
+}
+
+type Fields = Partial<DeviceDocument>;
+
+/** True if any is, and false only if none can be. */
+export const anyOf = (values: readonly (boolean | null)[]): boolean | null =>
+  values.includes(true) || (values.includes(null) ? null : false);
+
+function overviewFields({ state, snapshot, holder, registrations, paths }: Overview): Fields {
+  const { reservation, generation, capabilities, evidence } = snapshot;
+  return {
+    summary: state
+      ? headline(reservation, registrations?.length ?? null)
+      : 'This device has no persistent reservations.',
+    state,
+    generation,
+    reservation: reservation && reservationField(reservation, holder ?? {}, anyOf(paths.map((path) => path.holder))),
+    registrations: registrations?.map(registrationField) ?? null,
+    access: accessUnder(reservation),
+    capabilities: capabilities && capabilitiesField(capabilities),
+    paths: paths.map(pathField),
+    evidence,
+  };
+}
+
+function readingFields(reading: Reading): Fields {
+  const { kind, bytes, generation, registrations, reservations, capabilities, sense, transportIds } = reading;
+  const fields = reservations?.map((held) => reservationField(held));
+  return {
+    summary:
+      reservations &&
+      headline(reservations[0] ?? null, registrations?.length ?? null, 'a host that this reply does not name'),
+    generation,
+    reservation: fields && (fields[0] ?? null),
+    reservations: kind === 'reservation' ? fields : undefined,
+    registrations: registrations?.map(registrationField),
+    keys: kind === 'keys' ? registrations?.map(({ key }) => formatKey(key)) : undefined,
+    capabilities: capabilities && capabilitiesField(capabilities),
+    sense: sense && senseField(sense),
+    transportIds: transportIds?.map(formatTransportId),
+    hex: bytes.toString('hex'),
+  };
+}
+
+function predictionField(prediction: NonNullable<ChangeRecord['prediction']>, ok: boolean): PredictionField {
+  const { snapshot, changed, assumed, losses } = prediction;
+  const { reservation, registrations } = snapshot;
+  return {
+    ok,
+    changed,
+    assumed,
+    summary:
+      reservation || registrations
+        ? headline(reservation, registrations?.length ?? null)
+        : 'The state cannot be predicted.',
+    state: stateOf(snapshot),
+    reservation: reservation && reservationField(reservation),
+    registrations: registrations?.map(registrationField) ?? null,
+    losses: losses.map((loss) => ({
+      key: loss.key === null ? null : formatKey(loss.key),
+      initiator: initiatorField(loss.initiator),
+      loses: loss.loses,
+      message: describeLoss(loss),
+    })),
+  };
+}
+
+export function deviceDocument(report: Report): DeviceDocument {
+  const { device, error, identity, overview, reading, advice, checks, change, warnings, unitAttentions } = report;
+  return {
+    device,
+    ok: !error,
+    error: error && errorField(error),
+    changed: change?.changed,
+    result: change?.summary,
+    identity,
+    ...(overview && overviewFields(overview)),
+    ...(reading && readingFields(reading)),
+    advice,
+    checks,
+    steps: change?.steps.map(stepField),
+    ...(change?.prediction && { dryRun: true, prediction: predictionField(change.prediction, !error) }),
+    warnings,
+    unitAttentions,
+  };
+}
+
+export function documentOf(devices: readonly DeviceDocument[], error?: ScsiprError): Document {
+  const changes = devices.flatMap(({ changed }) => (changed === undefined ? [] : [changed]));
+  const changed = changes.length > 0 ? anyOf(changes) : undefined;
+  return {
+    schema: 1,
+    ok: !error && devices.every(({ ok }) => ok),
+    error: error && errorField(error),
+    changed,
+    devices,
+  };
+}

@@ -1,0 +1,24 @@
+/** Keeps what a device or a file says from steering the terminal. */
+
+/** Control codes, line separators and the marks that reorder text. */
+const UNSAFE = /[\p{Cc}\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu;
+
+const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+
+export const safeLine = (text: string): string => text.replace(UNSAFE, escaped);
+
+export const safeLines = (text: string): string =>
+  text.replace(UNSAFE, (found) => (found === '\n' ? found : escaped(found)));
+
+/** JSON escapes only the codes below 20h by itself. */
+export const safeJson = (value: unknown, indent?: number): string => safeLines(JSON.stringify(value, null, indent));
+
+/** Our own prose has line breaks. Nothing else may. */
+const PROSE = ['message', 'hint'];
+
+/** A copy with every string made safe, which is all that the text printers see. */
+export function safeCopy<T>(value: T): T {
+  const clean = (name: string, field: unknown): unknown =>
+    typeof field !== 'string' ? field : PROSE.includes(name) ? safeLines(field) : safeLine(field);
+  return JSON.parse(JSON.stringify(value, clean)) as T;
+}

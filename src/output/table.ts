@@ -1,0 +1,45 @@
+import Table from 'cli-table3';
+import { WIDTH, wrapLine } from './layout.ts';
+
+const GAP = 2;
+const NARROWEST = 18;
+
+/** cli-table3 takes time by the square of its rows, so long tables are laid out in parts. */
+const ROWS_AT_ONCE = 32;
+
+const BORDERS =
+  'top top-mid top-left top-right bottom bottom-mid bottom-left bottom-right left left-mid mid mid-mid right right-mid';
+const CHARS = { ...Object.fromEntries(BORDERS.split(' ').map((name) => [name, ''])), middle: ' '.repeat(GAP) };
+
+/** The last column gives way first, as it holds prose. Then the widest does. */
+function fit(natural: readonly number[]): number[] {
+  const widths = [...natural];
+  const last = widths.length - 1;
+  for (let excess = widths.reduce((sum, width) => sum + width + GAP, -GAP) - WIDTH; excess > 0; excess--) {
+    const column = (widths[last] ?? 0) > NARROWEST ? last : widths.indexOf(Math.max(...widths));
+    widths[column] = (widths[column] ?? 0) - 1;
+  }
+  return widths;
+}
+
+/** A table without borders or colour. A column that is empty in every row is left out. */
+export function table(head: readonly string[], rows: readonly (readonly string[])[]): string {
+  const used = head.map((_, column) => rows.some((row) => row[column]));
+  const cells = [head, ...rows].map((row) => row.filter((_, column) => used[column]));
+  const widths = fit(
+    (cells[0] ?? []).map((_, column) => cells.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0)),
+  );
+  const parts: string[] = [];
+  for (let start = 0; start < cells.length; start += ROWS_AT_ONCE) {
+    const part = new Table({
+      chars: CHARS,
+      colWidths: widths,
+      style: { head: [], border: [], 'padding-left': 0, 'padding-right': 0 },
+    });
+    for (const row of cells.slice(start, start + ROWS_AT_ONCE)) {
+      part.push(row.map((cell, column) => wrapLine(cell, widths[column] ?? 0, true).join('\n')));
+    }
+    parts.push(part.toString().replace(/ +$/gm, ''));
+  }
+  return parts.join('\n');
+}

@@ -1,0 +1,65 @@
+import type { DeviceDocument, PredictionField } from '../document.ts';
+import type { StepField } from '../fields.ts';
+import { hexRows, spaced, wrap } from '../layout.ts';
+import { pathTable } from './tables.ts';
+import { perDevice, type Style, type View } from './view.ts';
+
+const RESULTS: Readonly<Record<StepField['result'], string>> = {
+  changed: 'done',
+  unchanged: 'no effect',
+  refused: 'refused',
+  unknown: 'outcome unknown',
+  undone: 'done, then undone',
+  undo: 'done, as an undo',
+};
+
+const titleOf = ({ command, path }: StepField, { paths = [] }: DeviceDocument): string =>
+  paths.length > 1 ? `${command} on ${path}` : command;
+
+function dryRunText(device: DeviceDocument, prediction: PredictionField, style: Style): ReturnType<View> {
+  const { steps = [], summary } = device;
+  const commands = steps.map((step) =>
+    [
+      wrap(`Would send ${titleOf(step, device)}, and expect ${step.answer}.`),
+      ...(step.cdb ? [`  CDB: ${spaced(step.cdb)}`] : []),
+      ...(step.parameters ? ['  Parameter list:', ...hexRows(step.parameters).map((row) => `  ${row}`)] : []),
+    ].join('\n'),
+  );
+  const verdict = !prediction.ok
+    ? 'It would fail.'
+    : prediction.changed
+      ? 'It would succeed.'
+      : 'It would change nothing.';
+  const losses = prediction.losses.map(({ message }) => message);
+  const lines = [
+    summary && `Now: ${summary}`,
+    prediction.changed && `Predicted: ${prediction.summary}`,
+    ...(losses.length > 0 ? losses : ['Nobody would lose a registration or access.']),
+    prediction.assumed &&
+      "The device does not say which registration is this path's, so this goes by the key that you gave.",
+  ];
+  return [style.strong(`Dry run: no change was sent. ${verdict}`), ...commands, wrap(lines.filter(Boolean).join('\n'))];
+}
+
+function changeText(device: DeviceDocument, style: Style, several: boolean): ReturnType<View> {
+  const { ok, changed, result, steps = [], summary, prediction, paths } = device;
+  if (prediction) return dryRunText(device, prediction, style);
+  if (!ok && steps.length === 0) return [several && 'Nothing was changed.'];
+  const outcome =
+    changed === null
+      ? 'Whether it was changed is unknown.'
+      : changed
+        ? 'It failed, and the device was changed.'
+        : 'Nothing was changed.';
+  const trail =
+    ok || (steps.length === 1 && changed === false)
+      ? []
+      : steps.map((step) => wrap(`- ${titleOf(step, device)}: ${RESULTS[step.result]}`));
+  return [
+    [style.strong(wrap(result ?? outcome)), ...trail, ...(summary ? [wrap(summary)] : [])].join('\n'),
+    pathTable(paths),
+  ];
+}
+
+export const changeView: View = (devices, style) =>
+  perDevice((device) => changeText(device, style, devices.length > 1))(devices, style);
