@@ -1,6 +1,5 @@
 /** Reads a command line as glibc's getopt_long does. */
 import { usageError, type ScsiprError } from '../errors.ts';
-import { looksLikeUrl } from '../transport/iscsi/url.ts';
 
 export interface OptionSpec {
   readonly letter: string;
@@ -20,7 +19,7 @@ function findLong(typed: string, specs: readonly OptionSpec[]): OptionSpec {
   const name = typed.replaceAll('_', '-');
   const exact = specs.find(({ names }) => names.includes(name));
   const [match, ...rivals] = exact ? [exact] : specs.filter(({ names }) => names.some((full) => full.startsWith(name)));
-  if (!match) throw refuse(`unrecognized option '--${looksLikeUrl(typed) ? '(a URL)' : typed}'`);
+  if (!match) throw refuse(`unrecognized option '--${typed}'`);
   if (rivals.length > 0)
     throw refuse(
       `option '--${typed}' is ambiguous: ${[match, ...rivals].map(({ names }) => `--${names[0]}`).join(' ')}`,

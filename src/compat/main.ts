@@ -7,6 +7,7 @@ import { Notes } from '../device/notes.ts';
 import { Path } from '../device/path.ts';
 import { asScsiprError, errnoOf } from '../errors.ts';
 import { finish } from '../output/finish.ts';
+import { redacted } from '../output/redact.ts';
 import { safeLine, safeLines } from '../output/safe-text.ts';
 import { describeVerdict, succeeded } from '../scsi/answer.ts';
 import { inquiry } from '../scsi/command.ts';
@@ -117,7 +118,7 @@ export async function main(argv: string[]): Promise<void> {
     else write(2, request.kind === 'help' ? helpText() : `version: ${version} (${NAME})\n`);
   } catch (caught) {
     const error = asScsiprError(caught);
-    complain(`${error.message}\n${error.hint}`);
+    complain(`${redacted(error, argv).message}\n${error.hint}`);
     status = statusForError(error, progress.overUrl, progress.changing);
   }
   await progress.close();

@@ -1,6 +1,6 @@
 /** The fixed phrases of sg_persist's output. Scripts parse them, so they are its interface. */
 import type { Capabilities } from '../scsi/capabilities.ts';
-import { decodeTransportId, encodeTransportId, type TransportId } from '../scsi/transport-id.ts';
+import type { TransportId } from '../scsi/transport-id.ts';
 import { hexBytes } from '../text.ts';
 
 const TYPES: Readonly<Record<number, string>> = {
@@ -15,14 +15,19 @@ const TYPES: Readonly<Record<number, string>> = {
 const DEVICE_TYPES: Readonly<Record<number, string>> = {
   0x00: 'disk',
   0x01: 'tape',
+  0x02: 'printer',
   0x03: 'processor',
+  0x04: 'write once optical disk',
   0x05: 'cd/dvd',
   0x07: 'optical memory device',
   0x08: 'medium changer',
+  0x09: 'communications',
   0x0c: 'storage array controller',
   0x0d: 'enclosure services device',
   0x0e: 'simplified direct access device',
+  0x11: 'object based storage',
   0x14: 'host managed zoned block',
+  0x1e: 'well known logical unit',
 };
 
 export const hex = (value: number | bigint): string => `0x${value.toString(16)}`;
@@ -64,30 +69,53 @@ export function capabilityLines({ rlrC, crh, sipC, atpC, ptplC, ptplA, allowComm
   ];
 }
 
-export function transportIdLines(reported: TransportId): string[] {
-  const id = reported.protocol === 'other' ? decodeTransportId(reported.bytes) : reported;
-  const titled = (title: string, address: string): string[] => [title, ...dump(Buffer.from(address, 'hex'), false)];
+/** The protocols that have no TransportID of their own. */
+const OTHER_PROTOCOLS: Readonly<Record<number, string>> = {
+  0x2: 'SSA (transport id not defined)',
+  0x7: 'ADT',
+  0x8: 'ATAPI',
+  0x9: 'UAS',
+  0xb: 'PCIE',
+};
+const NO_PROTOCOL = 0xf;
+
+const titled = (titles: readonly string[], bytes = ''): string[] => [
+  ...titles.map((title) => `  ${title}`),
+  ...dump(Buffer.from(bytes, 'hex'), false),
+];
+
+function otherIdLines(bytes: Buffer): string[] {
+  const [format, protocol] = [(bytes[0] ?? 0) >> 6, (bytes[0] ?? 0) & 0x0f];
+  if (protocol === NO_PROTOCOL) return titled(['No specified protocol']);
+  const name = OTHER_PROTOCOLS[protocol];
+  return titled(
+    name ? [`${name}:`, `TPID format: ${format}`] : [`unknown protocol id=${hex(protocol)}  TPID format=${format}`],
+    bytes.toString('hex'),
+  );
+}
+
+export function transportIdLines(id: TransportId): string[] {
   switch (id.protocol) {
     case 'iscsi':
-      return [
+      return titled([
         id.isid === null ? `iSCSI name: ${id.name}` : `iSCSI world wide unique port id: ${id.name},i,0x${id.isid}`,
-      ];
+      ]);
     case 'sas':
-      return [`SAS address: ${hex(BigInt(`0x${id.address}`))}`];
+      return titled([`SAS address: ${hex(BigInt(`0x${id.address}`))}`]);
     case 'sop':
-      return [`SOP Routing ID: ${hex(parseInt(id.address, 16))}`];
+      return titled([`SOP Routing ID: ${hex(parseInt(id.address, 16))}`]);
     case 'spi':
-      return [
+      return titled([
         `Parallel SCSI initiator SCSI address: ${hex(id.address)}`,
         `relative port number (of corresponding target): ${hex(id.targetPort)}`,
-      ];
+      ]);
     case 'fcp':
-      return titled('FCP-2 World Wide Name:', id.address);
+      return titled(['FCP-2 World Wide Name:'], id.address);
     case 'sbp':
-      return titled('IEEE 1394 EUI-64 name:', id.address);
+      return titled(['IEEE 1394 EUI-64 name:'], id.address);
     case 'srp':
-      return titled('RDMA initiator port identifier:', id.address);
+      return titled(['RDMA initiator port identifier:'], id.address);
     case 'other':
-      return titled('unknown protocol:', encodeTransportId(id).toString('hex'));
+      return otherIdLines(id.bytes);
   }
 }

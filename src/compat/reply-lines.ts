@@ -46,7 +46,7 @@ function descriptorLines({
       ? ['All target ports bit set']
       : ['All target ports bit clear', `Relative port address: ${hex(targetPort)}`]),
     ...(holder ? ['<< Reservation holder >>', scopeAndType(scope, type)] : ['not reservation holder']),
-    ...(initiator ? ['Transport Id of initiator:', ...transportIdLines(initiator).map((line) => `  ${line}`)] : []),
+    ...(initiator ? ['Transport Id of initiator:', ...transportIdLines(initiator)] : []),
   ];
   return [`    Key=${hex(key)}`, ...details.map((line) => `      ${line}`)];
 }

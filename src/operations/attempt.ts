@@ -160,6 +160,12 @@ export class Attempt {
     this.warn('not-read-back', why);
   }
 
+  /** Another host has taken the last command back for us. */
+  overtaken(): void {
+    const step = this.steps.at(-1);
+    if (step) step.result = 'undone';
+  }
+
   /** Says how to take the last command back, should a later one fail. */
   undoWith(undo: () => Promise<unknown>): void {
     const step = this.steps.at(-1);

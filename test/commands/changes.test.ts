@@ -62,7 +62,7 @@ describe.each([
     await ok(`register ${disk.url} --key a1`);
     expect(await json(`unregister ${disk.url} --key a7`)).toMatchObject({
       code: 24,
-      device: { error: { causes: ['wrong-key'] } },
+      device: { error: { causes: expect.arrayContaining(['wrong-key']) } },
     });
     expect(await ok(`unregister ${disk.url} --ignore-existing`)).toMatchObject({ changed: true, state: 'free' });
   });

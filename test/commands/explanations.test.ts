@@ -61,7 +61,7 @@ test.each([
   [withStatus(0x30), 28, 'aca-active'],
   [withStatus(0x08), 26, 'aca-elsewhere'],
   [withSense(2, 8, 0), 24, 'not-registered'],
-])('answer %# exits %i as %s', async (answer, exit, cause) => {
+])('answer %# is explained', async (answer, exit, cause) => {
   const disk = await practice();
   disk.answer = (cdb, real) => (isChange(cdb) ? answer : real());
   expect(await json(`reserve ${disk.url} --key 1 --type 1`)).toMatchObject({

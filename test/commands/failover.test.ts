@@ -42,7 +42,7 @@ describe.each([
       const rig = await disk();
       expect(await twice(`takeover ${rig.url} --key b1 --type ${type} --yes ${B}`)).toEqual([true, false]);
       expect([rig.state().reservation.type, await canWrite(rig.url, 'b')]).toEqual([type, true]);
-      if (reservation) expect(await canWrite(rig.url, 'a')).toBe(false);
+      if (reservation && [null, VICTIM].includes(reservation.holder)) expect(rig.keys()).not.toContain('a1');
     });
 
     test('join gets in, or says that the type differs and changes nothing', async () => {

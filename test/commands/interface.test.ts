@@ -16,7 +16,7 @@ function fieldsOf(value, path) {
   ]);
 }
 
-/** The fields that real runs print, by the command that prints them. */
+/** The fields that real runs print. The parts of a device's field are the same under every command. */
 async function printedFields() {
   const { url } = await practice({ scenario: 'stuck' });
   const runs = [
@@ -35,7 +35,7 @@ async function printedFields() {
   const fields = [];
   for (const [line, input] of runs)
     fields.push(...fieldsOf((await json(line, { input })).json, `json ${line.split(' ')[0]} `));
-  return fields;
+  return fields.map((field) => field.replace(/^json \S+ (\.devices\[\]\.\w+[.[])/, 'json * $1'));
 }
 
 test('no command, flag, exit code or JSON field that was released has gone', async () => {

@@ -161,7 +161,7 @@ describe('trustworthy replies', () => {
     [withStatus(0x22), 99],
     [withData(Buffer.from('000000010000000300', 'hex')), 97],
     [withData(Buffer.from('0000', 'hex')), 97],
-  ])('bad answer %# exits %i, with and without --json', async (answer, exit) => {
+  ])('bad answer %# has its exit code, with and without --json', async (answer, exit) => {
     const disk = await practice();
     disk.answer = (cdb, real) => (isRead(cdb, 0) ? answer : real());
     const results = await Promise.all([json(`status ${disk.url}`), scsipr(`status ${disk.url}`)]);

@@ -46,3 +46,9 @@ export async function seenBySgPersist(path = '$SG_B2') {
     type: /type: (.*)/.exec(out)?.[1] ?? null,
   };
 }
+
+/** The paths to LUN 0 on which a real write goes through, such as "A1 A2". */
+export async function writable() {
+  const script = 'for path in A1 A2 B1 B2 SAS; do disk=DISK_$path; if can_write ${!disk}; then echo $path; fi; done';
+  return (await must(script)).trim().replaceAll('\n', ' ');
+}

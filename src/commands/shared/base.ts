@@ -5,8 +5,6 @@ import { ScsiprError, usageError } from '../../errors.ts';
 import type { Document } from '../../output/document.ts';
 import { Terminal } from '../../output/terminal.ts';
 import type { View } from '../../output/text/view.ts';
-import { quoted } from '../../text.ts';
-import { looksLikeUrl } from '../../transport/iscsi/url.ts';
 import { didYouMean } from './suggest.ts';
 
 /** Parsing asks the configuration for its hooks and nothing else. Loading the real one would double the start-up time. */
@@ -19,13 +17,6 @@ type Parsable = Record<string, unknown>;
 
 export const wantsJson = (argv: readonly string[]): boolean =>
   argv.slice(0, argv.includes('--') ? argv.indexOf('--') : undefined).includes('--json');
-
-/** The parser quotes what it does not like, and a misplaced URL can hold a secret. */
-export function withoutUrls(text: string, argv: readonly string[]): string {
-  const urls = argv.map((word) => word.replace(/^--[\w-]+=/, '')).filter(looksLikeUrl);
-  const forms = urls.flatMap((url) => [url, quoted(url).slice(1, -1)]);
-  return forms.reduce((rest, form) => rest.replaceAll(form, '(a URL)'), text);
-}
 
 export abstract class ScsiprCommand extends Command {
   constructor(
@@ -58,9 +49,7 @@ export abstract class ScsiprCommand extends Command {
       const said = (error as Error).message
         .replace(/\nSee more help with --help$/, '')
         .replace(/^Parsing (\S+) \n\t/, '$1: ');
-      const message = withoutUrls(said, this.argv)
-        .replace(/^The following errors? occurred:\s+/, '')
-        .replace(/\s*\n\s*/g, '. ');
+      const message = said.replace(/^The following errors? occurred:\s+/, '').replace(/\s*\n\s*/g, '. ');
       if (error instanceof ScsiprError) throw usageError(message, error.hint);
       const typo = /^Nonexistent flags?: --([\w-]+)/.exec(message)?.[1];
       const guess = typo && (await didYouMean(typo, Object.keys(flags)));

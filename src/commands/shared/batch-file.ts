@@ -1,7 +1,8 @@
 /** Reads a batch file into jobs, with the same parser and checks as a command line gets. */
-import { asScsiprError, ScsiprError, usageError } from '../../errors.ts';
+import { ScsiprError, usageError } from '../../errors.ts';
 import { readLines, type Line } from '../../input/text-file.ts';
 import { splitWords } from '../../input/words.ts';
+import { redacted } from '../../output/redact.ts';
 import { findCommand } from './catalog.ts';
 import { checkCredentials, DeviceCommand, type Job } from './device-command.ts';
 import type { Settings } from './session.ts';
@@ -28,7 +29,10 @@ export async function parseBatchLine({ where, text }: Line, defaults: Settings):
     checkCredentials(job.addresses, settings);
     return { where, number: Number(/\d+$/.exec(where)?.[0]), command: name, job: { ...job, settings } };
   } catch (error) {
-    const { code, message, hint } = asScsiprError(error);
+    const { code, message, hint } = redacted(
+      error,
+      text.split(/\s+/).map((word) => word.replace(/['"]/g, '')),
+    );
     throw new ScsiprError(code, `${where}: ${message}`, hint);
   }
 }

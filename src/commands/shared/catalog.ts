@@ -3,7 +3,7 @@ import type { Command } from '@oclif/core/command';
 import { usageError } from '../../errors.ts';
 import type { Terminal } from '../../output/terminal.ts';
 import { quoted } from '../../text.ts';
-import { withoutUrls, type ScsiprCommand } from './base.ts';
+import type { ScsiprCommand } from './base.ts';
 import { didYouMean } from './suggest.ts';
 
 export type CommandClass = Pick<typeof Command, keyof typeof Command> &
@@ -40,12 +40,12 @@ const LOADERS: Readonly<Record<string, () => Promise<{ default: CommandClass }>>
 
 export const COMMAND_IDS = Object.keys(LOADERS);
 
-export const nameOf = (id: string): string => id.replace(':', ' ');
+export const nameOf = (id: string): string => id.replace(/^spc2:/, 'spc2 ');
 
 export async function loadCommand(id: string): Promise<CommandClass> {
   const loader = Object.hasOwn(LOADERS, id) ? LOADERS[id] : undefined;
   if (loader) return Object.assign((await loader()).default, { id });
-  const typed = quoted(withoutUrls(nameOf(id), [id]));
+  const typed = quoted(nameOf(id));
   if (id.startsWith('-'))
     throw usageError(`The command must come before ${typed}.`, 'For example: scsipr status /dev/sdb --json');
   if (id === 'spc2:')

@@ -1,9 +1,9 @@
 /** The entry point of `scsipr`. */
 import { version } from '../../../package.json';
-import { asScsiprError } from '../../errors.ts';
 import { documentOf, type Document } from '../../output/document.ts';
 import { exitCodeOf } from '../../output/exit-codes.ts';
 import { finish } from '../../output/finish.ts';
+import { redacted } from '../../output/redact.ts';
 import { Terminal } from '../../output/terminal.ts';
 import { wantsJson } from './base.ts';
 import { findCommand, type CommandClass } from './catalog.ts';
@@ -29,7 +29,7 @@ async function dispatch(words: string[], terminal: Terminal): Promise<Document> 
 export async function main(words: string[]): Promise<void> {
   const terminal = new Terminal();
   const document = await dispatch(words, terminal).catch(async (error: unknown) => {
-    const failure = documentOf([], asScsiprError(error));
+    const failure = documentOf([], redacted(error, words));
     if (wantsJson(words)) terminal.json(failure, words[0] === 'watch' ? undefined : 2);
     else await terminal.text(failure, null);
     return failure;

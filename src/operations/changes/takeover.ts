@@ -1,6 +1,6 @@
 import { hasKey, holds, isListed, persistentIn, type Snapshot } from '../../device/snapshot.ts';
 import { routesOf, type Unit } from '../../device/unit.ts';
-import { ScsiprError } from '../../errors.ts';
+import { asScsiprError, ScsiprError } from '../../errors.ts';
 import { formatKey } from '../../scsi/key.ts';
 import { describeType, isAllRegistrants } from '../../scsi/reservation-type.ts';
 import { Refusal, type Attempt } from '../attempt.ts';
@@ -45,6 +45,15 @@ function someoneElse(unit: Unit, snapshot: Snapshot, { key, type }: TakeoverOpti
   );
 }
 
+const beaten = ({ unit, now }: Attempt, options: TakeoverOptions): ScsiprError =>
+  someoneElse(unit, now, options, 'Another host took it first');
+
+/** Only those who held it at the first look may be removed. If one is gone, another host has won a race. */
+function incumbentsRemain({ before, now }: Attempt, key: bigint): boolean {
+  const incumbents = holdersIn(before).filter((holder) => holder !== key || persistentIn(before)?.key === key);
+  return incumbents.length > 0 && incumbents.every((holder) => holdersIn(now).includes(holder));
+}
+
 function isExpected(snapshot: Snapshot, { expectHolder }: TakeoverOptions): boolean {
   const held = persistentIn(snapshot);
   return expectHolder === undefined || !held || held.key === expectHolder || holdersIn(snapshot).includes(expectHolder);
@@ -55,7 +64,7 @@ function guard(unit: Unit, snapshot: Snapshot, options: TakeoverOptions): void {
   const { key, expectHolder = 0n } = options;
   // Where the device cannot say whose nexus has our key, `run` finds out.
   const maybeOurs =
-    isOurs(unit, snapshot, key) !== false || (unit.paths[0].stranger && persistentIn(snapshot)?.key === key);
+    isOurs(unit, snapshot, key) !== false || (unit.paths[0].stranger && holdersIn(snapshot).includes(key));
   if (!isExpected(snapshot, options) && !maybeOurs)
     throw someoneElse(unit, snapshot, options, `${formatKey(expectHolder)} is not the holder`);
 }
@@ -95,10 +104,7 @@ async function seize(attempt: Attempt, options: TakeoverOptions): Promise<void> 
   const onLivePath = unit.paths.some((path) => holds(path, now) !== false);
   if (ours && onLivePath && held.type === type && held.element === null) return;
   if (!ours) {
-    // Only those who held it at the first look may be removed. Anyone newer has won a race.
-    const incumbents = holdersIn(before).filter((holder) => holder !== key || !isAllRegistrants(held.type));
-    if (!holdersIn(now).some((holder) => incumbents.includes(holder)))
-      throw someoneElse(unit, now, options, 'Another host took it first');
+    if (!incumbentsRemain(attempt, key)) throw beaten(attempt, options);
     if (!isExpected(now, options))
       throw someoneElse(unit, now, options, `${formatKey(expectHolder ?? 0n)} is not the holder`);
   }
@@ -110,8 +116,31 @@ async function seize(attempt: Attempt, options: TakeoverOptions): Promise<void> 
   if (!attempt.now.reservation) await takeFree(attempt, options);
 }
 
+async function contend(attempt: Attempt, options: TakeoverOptions): Promise<void> {
+  const { key, aptpl } = options;
+  const lostRace = (): boolean =>
+    attempt.current && persistentIn(attempt.now) !== null && !incumbentsRemain(attempt, key);
+  try {
+    await enrolAll(attempt, key, aptpl);
+  } catch (error) {
+    // The winner's preempt of all registrants can remove our registration before we have seen it.
+    if (asScsiprError(error).code !== 'state-mismatch' || !lostRace() || isListed(attempt.now, key) !== false)
+      throw error;
+    attempt.overtaken();
+    throw beaten(attempt, options);
+  }
+  try {
+    await seize(attempt, options);
+  } catch (error) {
+    throw error instanceof Refusal && error.code === 'reservation-conflict' && lostRace()
+      ? beaten(attempt, options)
+      : error;
+  }
+  if (!heldAs(attempt, options)(attempt.now)) throw beaten(attempt, options);
+}
+
 export function takeover(options: TakeoverOptions): Change {
-  const { key, type, expectHolder, aptpl } = options;
+  const { key, type, expectHolder } = options;
   return {
     key,
     contended: true,
@@ -123,17 +152,7 @@ export function takeover(options: TakeoverOptions): Change {
       const rivalGone =
         expectHolder === undefined || expectHolder === key || !holdersIn(attempt.now).includes(expectHolder);
       if (!(orphanWillDo(attempt, key) && held?.type === type && holdersIn(attempt.now).includes(key) && rivalGone)) {
-        await enrolAll(attempt, key, aptpl);
-        await seize(attempt, options).catch((error: unknown) => {
-          const beaten =
-            error instanceof Refusal &&
-            error.code === 'reservation-conflict' &&
-            attempt.current &&
-            persistentIn(attempt.now);
-          throw beaten ? someoneElse(attempt.unit, attempt.now, options, 'Another host took it first') : error;
-        });
-        if (!heldAs(attempt, options)(attempt.now))
-          throw someoneElse(attempt.unit, attempt.now, options, 'Another host took it first');
+        await contend(attempt, options);
       }
       noteWhoseRegistration(attempt);
       const holding = `${formatKey(key)} ${attempt.changed ? '' : 'already '}holds it as ${describeType(type)}.`;

@@ -1,0 +1,49 @@
+import { expect } from 'vitest';
+import { as, json, keysOf, ok } from './cli.ts';
+import { logIn } from './initiator.ts';
+import { cdbIn, startRelay } from './relay.ts';
+
+/** Holds each racer's first change back until both have one, so that both decide on the same state. */
+function startingGate() {
+  let open;
+  const gate = new Promise((resolve) => (open = resolve));
+  let waiting = 0;
+  return (pdu) => {
+    if (cdbIn(pdu)?.[0] !== 0x5f) return undefined;
+    if (++waiting === 2) open();
+    return gate;
+  };
+}
+
+/** Two hosts take over from a third, or a free device, `rounds` times. Returns how often each won. */
+export async function raceTakeovers(url, rounds) {
+  const relay = await startRelay(url);
+  const old = await logIn(url, 'old');
+  const wins = { b1: 0, c1: 0 };
+  try {
+    for (let round = 0; round < rounds; round++) {
+      const [type, oldType] = [[5, 1, 7, 3][round % 4], [5, 1, 0, 7, 5][round % 5]];
+      const register = { action: 'register-and-ignore-existing-key', key: 0n, serviceActionKey: 0xa1n };
+      const setUp = [
+        register,
+        { action: 'clear', key: 0xa1n },
+        ...(oldType ? [register, { action: 'reserve', key: 0xa1n, type: oldType }] : []),
+      ];
+      for (const step of setUp) expect((await old.out(step)).status).toBe(0);
+      relay.onPdu = startingGate();
+      const keys = round % 2 ? ['b1', 'c1'] : ['c1', 'b1'];
+      const results = await Promise.all(
+        keys.map((key) => json(`takeover ${relay.url} --key ${key} --type ${type} --expect-holder a1 ${as(key)}`)),
+      );
+      const winners = keys.filter((_, index) => results[index].code === 0);
+      const label = `round ${round}, type ${oldType} to ${type}: ${JSON.stringify(results.map(({ device }) => [device.error?.message, device.steps.map((step) => `${step.command} ${step.result}`)]))}`;
+      expect(results.map(({ code }) => code).sort(), label).toEqual([0, 36]);
+      const state = await ok(`status ${url}`);
+      expect([keysOf(state), state.reservation.typeCode], label).toEqual([[`0x${winners[0]}`], type]);
+      wins[winners[0]]++;
+    }
+  } finally {
+    relay.close();
+  }
+  return wins;
+}
