@@ -1,10 +1,11 @@
 // Builds dist/: one bundle for each executable, its code cache, the man page, completions and licences.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
+import { bootstrap } from './.config/bootstrap.mjs';
 
 process.chdir(import.meta.dirname);
 const launcher = join(import.meta.dirname, 'bin/launch.js');
@@ -30,13 +31,6 @@ const lazyOclif = {
   },
 };
 
-/** A fresh clone has no tools yet. Nor has the one that `npm install -g` makes of a git URL. */
-function installTools() {
-  if (existsSync('node_modules/esbuild')) return;
-  const flags = ['--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--global=false', '--dry-run=false'];
-  execFileSync('npm', ['ci', ...flags, '--prefix', process.cwd()], { stdio: ['ignore', 2, 2] });
-}
-
 async function bundle() {
   const { build } = await import('esbuild');
   mkdirSync('dist', { recursive: true });
@@ -50,7 +44,10 @@ async function bundle() {
     target: 'node20',
     format: 'cjs',
     supported: { 'dynamic-import': false },
-    minifyWhitespace: true,
+    minify: true,
+    // The launcher runs a bundle as it stands, as one function.
+    banner: { js: '(function (module, exports, require, __filename, __dirname) {' },
+    footer: { js: '})' },
     lineLimit: 500,
     // oclif looks for these only in a TypeScript checkout.
     external: ['typescript', 'ts-node', 'tsx'],
@@ -102,10 +99,11 @@ async function writeCodeCaches() {
   }
 }
 
-installTools();
+bootstrap(import.meta.dirname);
 writeLicences(await bundle());
 const generated = await createRequire(import.meta.url)(launcher)
   .load('scsipr')
   .generatedFiles();
 for (const [name, text] of Object.entries(generated)) writeFileSync(join('dist', name), text);
+Error.stackTraceLimit = 10;
 await writeCodeCaches();

@@ -7,23 +7,24 @@ const { Script } = require('node:vm');
 const fileOf = (name) => join(dirname(__dirname), 'dist', `${name}.js`);
 const cacheOf = (name) => `${fileOf(name)}.${process.version}-${process.arch}.cache`;
 
-function readOrUndefined(path) {
+function readOrUndefined(path, encoding) {
   try {
-    return readFileSync(path);
+    return readFileSync(path, encoding);
   } catch {
     return undefined;
   }
 }
 
 function load(name) {
+  // No stack is ever shown, and taking one is slow.
+  Error.stackTraceLimit = 0;
   const filename = fileOf(name);
-  const source = readOrUndefined(filename);
+  const source = readOrUndefined(filename, 'utf8');
   if (!source) {
     console.error(`Error: ${filename} is missing. Build it: npm run build --prefix ${dirname(__dirname)}`);
     process.exit(99);
   }
-  const wrapped = `(function (module, exports, require, __filename, __dirname) {${source}\n})`;
-  const script = new Script(wrapped, { filename, cachedData: readOrUndefined(cacheOf(name)) });
+  const script = new Script(source, { filename, cachedData: readOrUndefined(cacheOf(name)) });
   // oclif requires the bundle to show help, and must find this same instance.
   const bundle = (require.cache[filename] = { id: filename, filename, exports: {}, loaded: true, children: [] });
   script.runInThisContext()(bundle, bundle.exports, require, filename, dirname(filename));

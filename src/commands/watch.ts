@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { watch } from '../operations/watch.ts';
 import { documentOf, type Document } from '../output/document.ts';
 import { watchDocument, watchLine } from '../output/watch-line.ts';
@@ -23,6 +24,8 @@ export default class Watch extends ScsiprCommand {
     const { flags } = parsed;
     const addresses = addressesIn(parsed);
     checkCredentials(addresses, flags);
+    // V8 would spend 45 MB on a larger nursery and on optimised code, to speed up a loop that mostly waits.
+    for (const flag of ['--semi-space-growth-factor=1', '--no-opt', '--no-sparkplug']) setFlagsFromString(flag);
     const session = new Session(this.terminal, flags.verbose);
     session.catchSignals();
     this.terminal.onClosed = session.stop;

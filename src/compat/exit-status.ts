@@ -6,6 +6,7 @@ import { ASC, SENSE_KEY } from '../scsi/sense.ts';
 import { TransportError } from '../transport/transport.ts';
 import { Contradiction } from './request.ts';
 
+const ENXIO = 6;
 const CONTRADICTION = 31;
 const OS_ERROR_BASE = 50;
 const OTHER_SENSE = 98;
@@ -38,6 +39,8 @@ export function statusForError(error: ScsiprError, overUrl: boolean, changing: b
   if (error instanceof Contradiction) return CONTRADICTION;
   if (!(error instanceof TransportError)) return EXIT_CODES[error.code];
   if (overUrl) return EXIT_CODES[changing && error.sent ? 'outcome-unknown' : error.code];
+  // That is the kernel's answer to a command for a device that is offline.
+  if (error.errno === ENXIO && error.code === 'connection-lost') return EXIT_CODES['not-ready'];
   if (error.errno !== undefined)
     return error.errno < OTHER_SENSE - OS_ERROR_BASE - 1 ? OS_ERROR_BASE + error.errno : OTHER;
   return error.code === 'timeout' ? EXIT_CODES.timeout : OTHER;

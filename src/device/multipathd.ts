@@ -26,7 +26,8 @@ export async function tellMultipathd(
   deadline: Deadline,
 ): Promise<Daemon> {
   if (!/^pid \d+/.test((await ask(['show', 'daemon'], deadline)) ?? '')) return 'absent';
-  const about = (...words: string[]): Promise<string | null> => ask(['map', map, ...words], deadline);
+  // multipathd(8) puts the verb after the map, but 0.9.4 takes it only in front.
+  const about = (verb: string, ...rest: string[]): Promise<string | null> => ask([verb, 'map', map, ...rest], deadline);
   if (key === null) {
     await about('unsetprkey');
     return (await about('unsetprstatus')) === 'ok' ? 'told' : 'unconvinced';

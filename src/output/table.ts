@@ -4,8 +4,8 @@ import { WIDTH, wrapLine } from './layout.ts';
 const GAP = 2;
 const NARROWEST = 18;
 
-/** cli-table3 takes time by the square of its rows, so long tables are laid out in parts. */
-const ROWS_AT_ONCE = 32;
+/** cli-table3 takes time by the square of its rows. A longer table is padded here, to the same look. */
+const MOST_ROWS = 32;
 
 const BORDERS =
   'top top-mid top-left top-right bottom bottom-mid bottom-left bottom-right left left-mid mid mid-mid right right-mid';
@@ -22,6 +22,15 @@ function fit(natural: readonly number[]): number[] {
   return widths;
 }
 
+function padded(row: readonly (readonly string[])[], widths: readonly number[]): string[] {
+  return Array.from({ length: Math.max(...row.map(({ length }) => length)) }, (_, line) =>
+    row
+      .map((cell, column) => (cell[line] ?? '').padEnd((widths[column] ?? 0) + GAP))
+      .join('')
+      .trimEnd(),
+  );
+}
+
 /** A table without borders or colour. A column that is empty in every row is left out. */
 export function table(head: readonly string[], rows: readonly (readonly string[])[]): string {
   const used = head.map((_, column) => rows.some((row) => row[column]));
@@ -29,17 +38,13 @@ export function table(head: readonly string[], rows: readonly (readonly string[]
   const widths = fit(
     (cells[0] ?? []).map((_, column) => cells.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0)),
   );
-  const parts: string[] = [];
-  for (let start = 0; start < cells.length; start += ROWS_AT_ONCE) {
-    const part = new Table({
-      chars: CHARS,
-      colWidths: widths,
-      style: { head: [], border: [], 'padding-left': 0, 'padding-right': 0 },
-    });
-    for (const row of cells.slice(start, start + ROWS_AT_ONCE)) {
-      part.push(row.map((cell, column) => wrapLine(cell, widths[column] ?? 0, true).join('\n')));
-    }
-    parts.push(part.toString().replace(/ +$/gm, ''));
-  }
-  return parts.join('\n');
+  const wrapped = cells.map((row) => row.map((cell, column) => wrapLine(cell, widths[column] ?? 0, true)));
+  if (wrapped.length > MOST_ROWS) return wrapped.flatMap((row) => padded(row, widths)).join('\n');
+  const layout = new Table({
+    chars: CHARS,
+    colWidths: widths,
+    style: { head: [], border: [], 'padding-left': 0, 'padding-right': 0 },
+  });
+  layout.push(...wrapped.map((row) => row.map((lines) => lines.join('\n'))));
+  return layout.toString().replace(/ +$/gm, '');
 }

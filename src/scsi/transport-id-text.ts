@@ -22,7 +22,10 @@ const refuse = (text: string, problem: string): ScsiprError =>
 
 /** Looser than RFC 3722, as real names hold capitals and underscores. */
 export function isIscsiName(text: string): boolean {
-  return /^(iqn|eui|naa)\.[\w.:@+\u00a1-\ud7ff-]+$/i.test(text) && Buffer.byteLength(text) <= MAX_NAME_BYTES;
+  // With the i flag, compiling this range would take a millisecond at every start.
+  return (
+    /^(iqn|eui|naa)\.[\w.:@+\u00a1-\ud7ff-]+$/.test(text.toLowerCase()) && Buffer.byteLength(text) <= MAX_NAME_BYTES
+  );
 }
 
 function parseIscsi(text: string, port: string, isName: (name: string) => boolean): TransportId {

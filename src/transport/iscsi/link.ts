@@ -6,7 +6,7 @@ import { decodeLun, encodeLun } from '../../scsi/lun.ts';
 import { STATUS } from '../../scsi/status.ts';
 import { timedOut, TransportError, type Transport } from '../transport.ts';
 import { CommandTask } from './command-task.ts';
-import { connectionLost } from './connection.ts';
+import { connectionLost, type Connection } from './connection.ts';
 import { resetTask } from './control-tasks.ts';
 import { logIn, type LoginOptions } from './login.ts';
 import type { Session } from './session.ts';
@@ -23,12 +23,15 @@ const RECONNECTED: Warning = {
   message: 'The iSCSI connection ended, and scsipr logged in again.',
 };
 
+const closed = (): ScsiprError => connectionLost('The iSCSI session was closed');
+
 /** The one session to a target that all its logical units share. It logs in when needed, and again after a loss. */
 export class Link {
   private session: Session | null = null;
   private connecting: Promise<Session> | null = null;
   private logins = 0;
-  private readonly retirement = new AbortController();
+  private retired = false;
+  private loggingIn: Connection | null = null;
   private readonly events = new Map<number | null, Warning[]>();
 
   constructor(private readonly options: LoginOptions) {}
@@ -91,7 +94,8 @@ export class Link {
 
   /** Closes for good. Once the identity's lock is free, another login could evict the run that took it. */
   async retire(deadline: Deadline): Promise<void> {
-    this.retirement.abort(connectionLost('The iSCSI session was closed'));
+    this.retired = true;
+    this.loggingIn?.destroy(closed());
     await this.close(deadline);
   }
 
@@ -99,9 +103,15 @@ export class Link {
     // A session that the target asked to log out first finishes its tasks, which a new login would abort.
     if (this.session) await deadline.race(this.session.ended, () => timedOut('the logout', false));
     const onEvent = (lun: Buffer, sense: Buffer): void => this.noteEvent(decodeLun(lun), sense);
-    const { signal } = this.retirement;
-    const session = await logIn({ ...this.options, onEvent, signal }, deadline);
-    if (signal.aborted) await session.logOut(deadline);
+    const onConnection = (connection: Connection): void => {
+      if (this.retired) throw closed();
+      this.loggingIn = connection;
+    };
+    if (this.retired) throw closed();
+    const session = await logIn({ ...this.options, onEvent, onConnection }, deadline).finally(
+      () => (this.loggingIn = null),
+    );
+    if (this.retired) await session.logOut(deadline);
     this.logins++;
     return (this.session = session);
   }

@@ -23,8 +23,8 @@ export interface LoginOptions {
   readonly trace?: Trace;
   /** Given before the login, as an event can come in the same packet as its last response. */
   readonly onEvent?: OnScsiEvent;
-  /** Breaks the login off. It has no hold on the session that results. */
-  readonly signal?: AbortSignal;
+  /** Is told of each connection before the login uses it. It breaks the login off by throwing, or by ending that. */
+  readonly onConnection?: (connection: Connection) => void;
 }
 
 interface Attempt extends LoginOptions {
@@ -75,8 +75,7 @@ async function passSecurity(exchange: LoginExchange, attempt: Attempt): Promise<
 }
 
 async function logInAt(portal: Portal, options: Attempt, deadline: Deadline): Promise<Session> {
-  const { identity, trace, signal } = options;
-  signal?.throwIfAborted();
+  const { identity, trace } = options;
   trace?.(`connecting to ${formatPortal(portal)} as ${identity.name},i,0x${identity.isid}`);
   const wishes = {
     discovery: options.target === null,
@@ -85,10 +84,8 @@ async function logInAt(portal: Portal, options: Attempt, deadline: Deadline): Pr
   };
   const offers = operationalOffers(wishes);
   const connection = await Connection.open(portal, deadline);
-  const breakOff = (): void => connection.destroy(asScsiprError(signal?.reason));
-  signal?.addEventListener('abort', breakOff);
   try {
-    signal?.throwIfAborted();
+    options.onConnection?.(connection);
     const exchange = new LoginExchange(connection, identity, offers, deadline, trace);
     await passSecurity(exchange, options);
     await exchange.step(offers, STAGE.fullFeature);
@@ -98,8 +95,6 @@ async function logInAt(portal: Portal, options: Attempt, deadline: Deadline): Pr
     connection.destroy(asScsiprError(error));
     if (error instanceof Sha256Mistaken) return logInAt(portal, { ...options, withoutAlgorithm: 'sha256' }, deadline);
     throw error;
-  } finally {
-    signal?.removeEventListener('abort', breakOff);
   }
 }
 

@@ -30,7 +30,7 @@ export const describeTextKeys = (keys: TextKeys): string =>
 
 /** RFC 7143 6.1: decimal, or hexadecimal after 0x. Null for anything else. */
 export const numericValue = (text: string): number | null =>
-  /^(\d{1,10}|0x[0-9a-f]{1,8})$/i.test(text) ? Number(text) : null;
+  /^(\d{1,10}|0x[0-9a-f]{1,8})$/.test(text.toLowerCase()) ? Number(text) : null;
 
 /** RFC 7143 6.1: hexadecimal after 0x, or base64 after 0b. Null for anything else. */
 export function binaryValue(text: string): Buffer | null {

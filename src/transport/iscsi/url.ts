@@ -33,12 +33,12 @@ function refuse(problem: string): ScsiprError {
 
 /** Also true of a mistyped URL, which must not be echoed as if it were a path. */
 export const looksLikeUrl = (text: string): boolean =>
-  /^[a-z][a-z0-9+.-]*(:\/|\/\/)|^iscsi:|%.*@|password=/is.test(text);
+  /^[a-z][a-z0-9+.-]*(:\/|\/\/)|^iscsi:|%.*@|password=/s.test(text.toLowerCase());
 
 /** "host", "host:port", "[v6]" or "[v6]:port". */
 export function parsePortal(text: string): Portal | null {
   const [, v6, name, digits] =
-    /^(?:\[([0-9a-f.]*:[0-9a-f:.]+(?:%[\w.-]+)?)\]|([\w.-]+))(?::(\d{1,5}))?$/i.exec(text) ?? [];
+    /^(?:\[([\da-fA-F.]*:[\da-fA-F:.]+(?:%[\w.-]+)?)\]|([\w.-]+))(?::(\d{1,5}))?$/.exec(text) ?? [];
   const host = v6 ?? name;
   const port = digits === undefined ? DEFAULT_PORT : Number(digits);
   return host !== undefined && port > 0 && port <= 0xffff ? { host, port } : null;
@@ -65,7 +65,7 @@ function parseDigest(options: Map<string, string>, name: string): boolean | null
 }
 
 function parseTarget(text: string): string {
-  const name = text.replace(/%([2-7][0-9a-f])/gi, (_, code: string) => String.fromCharCode(parseInt(code, 16)));
+  const name = text.replace(/%([2-7][\da-fA-F])/g, (_, code: string) => String.fromCharCode(parseInt(code, 16)));
   // Some targets go by a name that has none of the standard's three prefixes.
   if (isIscsiName(name) || isIscsiName(`iqn.${name}`)) return name;
   throw refuse('the target is not an iSCSI name');
@@ -77,7 +77,7 @@ function parseLun(text: string): number {
 }
 
 export function parseIscsiUrl(text: string): IscsiUrl {
-  if (!/^iscsi:\/\//i.test(text)) throw refuse('it must start with iscsi://');
+  if (!text.toLowerCase().startsWith('iscsi://')) throw refuse('it must start with iscsi://');
   const rest = text.slice('iscsi://'.length);
   // A secret can hold ? / and @, so the query starts at the first thing that reads as an option.
   const queryAt = rest.search(/\?(?=\w+=|$)/);

@@ -120,7 +120,7 @@ test('errors', async () => {
     !sg_raw $SG_B1 17 0 0 0 0 0 2>/dev/null; N=$(add_debug_devices ptype=1 no_uld=1)
     -k $N
     !remove_debug_devices`);
-  expect(exits).toEqual([0, 1, 2, 5, 9, 24, 31, 52, 56, 75]);
+  expect(exits).toEqual([0, 1, 2, 5, 9, 24, 31, 52, 75]);
 });
 
 test('every form of TransportID, on the practice target', async () => {
@@ -134,7 +134,7 @@ test('every form of TransportID, on the practice target', async () => {
     'spi,7,2 # a comment',
     'sbp,0011223344556677',
     'sas,0000c50005b32001',
-    'sop,1a',
+    'sop,001a',
     'iqn.2026-01.org.example:x',
     '4,0,0,0,0,0,0,0,1,2,3',
     '2 0 0 0 1',

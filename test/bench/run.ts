@@ -1,0 +1,130 @@
+// `npm run bench`: each figure is a ratio of whole processes within this one run. docs/speed.md has the method.
+import { execFileSync, spawn } from 'node:child_process';
+import { cpus } from 'node:os';
+import { join } from 'node:path';
+import { startTgt } from '../lab/targets.ts';
+import { labPath, toolEnv } from '../lab/tools.ts';
+import { COMPAT, ROOT, scratch, SCSIPR, start } from '../support/cli.ts';
+import { freePort, isListening, stop, until } from '../support/process.ts';
+import { cdbIn, startRelay } from '../support/relay.ts';
+import { probed, timeInTurns } from './measure.ts';
+
+const folder = scratch();
+const cleanUps = [folder.remove];
+const node = (expected, ...args) => ({ argv: [process.execPath, ...args], expected });
+const megabytes = (bytes) => `${(bytes / 1e6).toFixed(1)} MB`;
+
+function row(work, figure, goal, met) {
+  console.log(`${met ? 'met   ' : 'MISSED'}  ${work}: ${figure}; the goal is ${goal}`);
+  if (!met) process.exitCode = 1;
+}
+
+const ratio = (a, b) => `${(a / b).toFixed(2)}x (${a.toFixed(1)} ms against ${b.toFixed(1)} ms)`;
+
+function compile(name, ...flags) {
+  const program = join(folder.path, name);
+  execFileSync('gcc', ['-O2', join(ROOT, `test/bench/${name}.c`), '-o', program, ...flags]);
+  return program;
+}
+
+async function practice(luns) {
+  const server = start(`serve --scenario stuck --luns ${luns}`);
+  cleanUps.push(() => stop(server.child));
+  return until(() => /^(.*)\/0\n/.exec(server.output.stdout)?.[1]);
+}
+
+async function startUp() {
+  const tgt = await startTgt();
+  cleanUps.push(tgt.stop);
+  execFileSync(process.execPath, [SCSIPR, 'join', tgt.url, '--key', 'a1'], { stdio: 'pipe' });
+  const [empty, status, compat] = timeInTurns(101, [
+    node('', folder.write('empty.js', '')),
+    node('Held by 0xa1', SCSIPR, 'status', tgt.url),
+    node('0xa1', COMPAT, '-n', '-k', tgt.url),
+  ]);
+  row('status of one LUN, against an empty node', ratio(status, empty), 'at most 2.5x', status / empty <= 2.5);
+  row('scsipr-sg_persist -n -k, against an empty node', ratio(compat, empty), 'at most 1.6x', compat / empty <= 1.6);
+  const [reader] = timeInTurns(21, [serialReader(tgt.portal, tgt.name, 1)]);
+  console.log(`        for scale, the C program reads that LUN in ${reader.toFixed(1)} ms`);
+}
+
+function serialReader(portal, target, luns) {
+  const libraries = labPath('usr/lib/x86_64-linux-gnu');
+  const program = compile(
+    'serial-reader',
+    `-I${labPath('usr/include')}`,
+    `-L${libraries}`,
+    `-Wl,-rpath-link,${libraries}`,
+    '-liscsi',
+  );
+  return { argv: [program, portal, target, String(luns)], env: toolEnv(), expected: `${luns}: ` };
+}
+
+async function manyLuns() {
+  const tgt = await startTgt({ luns: Array.from({ length: 255 }, (_, index) => index + 1) });
+  const port = await freePort();
+  const relay = spawn(compile('delay-relay'), [port, tgt.port], { stdio: 'inherit' });
+  cleanUps.push(tgt.stop, () => stop(relay));
+  await until(() => isListening(port));
+  const portal = `127.0.0.1:${port}`;
+  const [serial, ours] = timeInTurns(9, [
+    serialReader(portal, tgt.name, 255),
+    node('255 devices: 255 free', SCSIPR, 'status', `iscsi://${portal}/${tgt.name}`),
+  ]);
+  row(
+    'the C program on 255 LUNs at 2 ms a round trip, against status',
+    ratio(serial, ours),
+    'at least 4x',
+    serial / ours >= 4,
+  );
+}
+
+async function scaling() {
+  const [few, many] = [await practice(255), await practice(2550)];
+  const [short, long] = timeInTurns(7, [
+    node('255 reserved', SCSIPR, 'status', few),
+    node('2550 reserved', SCSIPR, 'status', many),
+  ]);
+  row('status of 2,550 LUNs, against 255', ratio(long, short), 'at most 11x', long / short <= 11);
+  for (const flags of [[], ['--json']]) {
+    const { peak } = await probed(['status', many, ...flags]).usage();
+    row(
+      `its peak memory ${flags.length > 0 ? 'with --json' : 'as text'}`,
+      megabytes(peak),
+      'under 200 MB',
+      peak < 200e6,
+    );
+  }
+}
+
+async function watching() {
+  const relay = await startRelay(`${await practice(1)}/0`);
+  cleanUps.push(relay.close);
+  const { child, usage } = probed(['watch', relay.url, '--interval', '0', '--count', '10001'], ['--expose-gc']);
+  cleanUps.push(() => stop(child));
+  const samples = new Map();
+  let polls = 0;
+  await new Promise((resolve) => {
+    // Each poll starts with TEST UNIT READY. The relay holds that back while the process is measured.
+    relay.onPdu = async (pdu) => {
+      if (cdbIn(pdu)?.[0] !== 0 || ![100, 5000, 10_000].includes(polls++)) return;
+      child.kill('SIGUSR2');
+      if (samples.set(polls - 1, await usage()).size === 3) resolve();
+    };
+  });
+  const [first, , last] = samples.values();
+  const series = (name, show = megabytes) => [...samples.values()].map((sample) => show(sample[name])).join(', ');
+  const when = 'watch after 100, 5,000 and 10,000 polls';
+  row(`${when}, descriptors`, series('descriptors', String), 'no growth', last.descriptors <= first.descriptors);
+  row(`${when}, live heap`, series('live'), 'no growth, within 5%', last.live <= 1.05 * first.live);
+  row(`${when}, resident`, series('rss'), 'no growth, within 5%', last.rss <= 1.05 * first.rss);
+}
+
+console.log(`Node ${process.version} on ${cpus().length} cores of ${cpus()[0].model}`);
+try {
+  for (const [name, part] of Object.entries({ startUp, manyLuns, scaling, watching })) {
+    if (process.argv.length === 2 || process.argv.includes(name)) await part();
+  }
+} finally {
+  for (const cleanUp of cleanUps.reverse()) await cleanUp();
+}

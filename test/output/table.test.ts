@@ -1,0 +1,14 @@
+import { expect, test } from 'vitest';
+import { table } from '../../src/output/table.ts';
+
+test('a long table looks like a short one, wraps to 100 columns and drops an empty column', () => {
+  const rows = (length) => Array(length).fill(['0xa1', '', 'x'.repeat(120), 'some words that need more than one line']);
+  const [short, long] = [1, 50].map((length) => table(['KEY', 'EMPTY', 'NAME', 'NOTE'], rows(length)).split('\n'));
+  expect(short).toEqual([
+    `KEY   ${'NAME'.padEnd(76)}NOTE`,
+    `0xa1  ${'x'.repeat(74)}  some words that`,
+    `      ${'x'.repeat(46).padEnd(76)}need more than one`,
+    `${' '.repeat(82)}line`,
+  ]);
+  expect([long.slice(0, 4), long.length]).toEqual([short, 151]);
+});
