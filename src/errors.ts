@@ -71,6 +71,13 @@ export function incompleteReply(message: string): ScsiprError {
   return new ScsiprError('incomplete-reply', message, 'Do not rely on this answer: what is missing may matter.');
 }
 
+export const interrupted = (): ScsiprError =>
+  new ScsiprError(
+    'interrupted',
+    'A signal stopped this before it was complete.',
+    'Check the state, then run the command again.',
+  );
+
 export function asScsiprError(error: unknown): ScsiprError {
   if (error instanceof ScsiprError) return error;
   return new ScsiprError(

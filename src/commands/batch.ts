@@ -1,6 +1,5 @@
 import * as Args from '@oclif/core/args';
-import { ScsiprError } from '../errors.ts';
-import { interrupted } from '../operations/attempt.ts';
+import { interrupted, ScsiprError } from '../errors.ts';
 import { deviceDocument, documentOf, type DeviceDocument, type Document } from '../output/document.ts';
 import { ScsiprCommand } from './shared/base.ts';
 import { readBatch, type BatchLine } from './shared/batch-file.ts';

@@ -1,3 +1,4 @@
+import * as Flags from '@oclif/core/flags';
 import { takeover } from '../operations/changes/takeover.ts';
 import { changeJob, DeviceCommand, type Job } from './shared/device-command.ts';
 import { anyKeyFlag, aptpl, changeFlags, ownKey, typeFlag, TYPES } from './shared/flags.ts';
@@ -10,7 +11,10 @@ export default class Takeover extends DeviceCommand {
   static override flags = {
     key: ownKey,
     type: typeFlag({ summary: `${TYPES}.`, required: true }),
-    'expect-holder': anyKeyFlag({ summary: 'Change nothing if a key other than this one holds it.' }),
+    'expect-holder': anyKeyFlag({
+      summary: 'Change nothing if a key other than this one holds it. 0 expects it to be free.',
+    }),
+    abort: Flags.boolean({ summary: "Abort the old holder's queued commands too (PREEMPT AND ABORT)." }),
     aptpl,
     ...changeFlags,
   };

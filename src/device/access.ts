@@ -8,6 +8,8 @@ import { livePorts } from './host-ports.ts';
 export interface Access extends Secrets {
   readonly initiatorName?: string;
   readonly isid?: string;
+  /** The flags that named the files of the secrets, for the commands in hints. */
+  readonly secretFlags?: readonly string[];
   /** Changes need the stable identity. Reads go without it, so they never wait for a change or evict one. */
   readonly stable: boolean;
 }

@@ -14,9 +14,9 @@ import { Path } from './path.ts';
 import { isTgt } from './quirks.ts';
 import type { Unit } from './unit.ts';
 
-function referenceTo({ name }: UrlAddress, { initiatorName, isid }: Access): string {
+function referenceTo({ name }: UrlAddress, { initiatorName, isid, secretFlags = [] }: Access): string {
   const flags = [...(initiatorName ? ['--initiator-name', initiatorName] : []), ...(isid ? ['--isid', isid] : [])];
-  return [name, ...flags].map(shellQuoted).join(' ');
+  return [name, ...flags, ...secretFlags].map(shellQuoted).join(' ');
 }
 
 /** Opens devices, and keeps their sessions and descriptors until the run ends. */

@@ -56,9 +56,10 @@ export function kernelNexus(folder: string | null): Nexus {
   const session = /\/(session\d+)\//.exec(folder)?.[1];
   const page = readBinary(folder, 'vpd_pg83');
   const targetPort = page && decodeIdentification(page).targetPort;
-  if (!session) return { ...adapterNexus(host), targetPort };
+  const driver = readValue('/sys/class/scsi_host', host, 'proc_name');
+  if (!session) return { ...adapterNexus(host), targetPort, loopback: driver === 'tcm_loopback' };
   // An offloading adapter may choose its ISIDs itself.
-  const certain = readValue('/sys/class/scsi_host', host, 'proc_name') === 'iscsi_tcp';
+  const certain = driver === 'iscsi_tcp';
   return { ports: sessionPorts(session), certain, targetPort };
 }
 

@@ -8,6 +8,8 @@ export interface Nexus {
   /** It goes by no other name, so a registration under another is not its own. */
   readonly certain: boolean;
   readonly targetPort: number | null;
+  /** It leads into this host's own LIO, through tcm_loop. */
+  readonly loopback?: boolean;
 }
 
 /** The nexus of a registration or an SPC-2 reservation, as a device reports it. */

@@ -39,7 +39,8 @@ export class Path implements Route {
     this.greetingDue = kind !== 'kernel';
   }
 
-  async send(command: ScsiCommand, deadline: Deadline): Promise<Answer> {
+  /** After `signal` aborts, it repeats nothing. */
+  async send(command: ScsiCommand, deadline: Deadline, signal?: AbortSignal): Promise<Answer> {
     for (let attentions = 0, pauses = 0; ;) {
       this.traceCommand(command);
       const completion = await this.transport.execute(command, deadline);
@@ -60,6 +61,7 @@ export class Path implements Route {
       } else {
         return answer;
       }
+      if (signal?.aborted) return answer;
     }
   }
 

@@ -9,7 +9,7 @@ import { TransportError } from '../transport/transport.ts';
 import type { Path } from './path.ts';
 import { isTgt } from './quirks.ts';
 import { agreeOnHolder, joinRegistrations, undescribed } from './registrations.ts';
-import { UNREADABLE, type Evidence, type Snapshot } from './snapshot.ts';
+import { SPC2_SUSPECTED, UNREADABLE, type Evidence, type Snapshot } from './snapshot.ts';
 import { isUnexplainedConflict, spc2Sign, spc2Verdict, type Spc2Sign } from './spc2-verdict.ts';
 import { survey, type Replies, type Survey } from './survey.ts';
 import type { Unit } from './unit.ts';
@@ -81,7 +81,7 @@ function warningsOn(replies: Replies, found: Survey, unit: Unit): Warning[] {
     ],
     [
       passesReservations && found.refused.length > 0 && heldIn(replies) !== null,
-      'spc2-suspected',
+      SPC2_SUSPECTED,
       'TEST UNIT READY meets a conflict, though it passes persistent reservations here. An SPC-2 reservation is probably in place too.',
     ],
   ];

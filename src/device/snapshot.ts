@@ -2,6 +2,7 @@
 import type { Warning } from '../errors.ts';
 import type { Capabilities } from '../scsi/capabilities.ts';
 import type { PersistentReservation } from '../scsi/pr-in.ts';
+import { isAllRegistrants } from '../scsi/reservation-type.ts';
 import { portName } from '../scsi/transport-id-text.ts';
 import { isSameNexus, type ReportedNexus } from './nexus.ts';
 import type { Route } from './path.ts';
@@ -61,6 +62,19 @@ export const persistentIn = ({ reservation }: Snapshot): (PersistentReservation 
 export const spc2In = ({ reservation }: Snapshot): Spc2Reservation | null =>
   reservation?.kind === 'spc2' ? reservation : null;
 
+/** tgt grants an SPC-2 reservation on top of a persistent one. Only a conflict gives it away. */
+export const SPC2_SUSPECTED = 'spc2-suspected';
+
+export const anySpc2 = (snapshot: Snapshot): boolean =>
+  spc2In(snapshot) !== null || snapshot.warnings.some(({ code }) => code === SPC2_SUSPECTED);
+
+/** The keys that hold the persistent reservation. */
+export function holderKeys(snapshot: Snapshot): bigint[] {
+  const held = persistentIn(snapshot);
+  if (!held) return [];
+  return isAllRegistrants(held.type) ? (snapshot.registrations ?? []).map(({ key }) => key) : [held.key];
+}
+
 export const withKey = ({ registrations }: Snapshot, key: bigint): Registration[] =>
   (registrations ?? []).filter((registration) => registration.key === key);
 
@@ -114,5 +128,5 @@ export function reservationText({ reservation }: Snapshot): string {
 /** Equal for two snapshots of the same state. The generation is left out: it also counts changes that change nothing. */
 export function fingerprint(snapshot: Snapshot): string {
   const registrations = snapshot.registrations?.map(registrationText).sort();
-  return [reservationText(snapshot), snapshot.capabilities?.ptplA, registrations].join('|');
+  return [reservationText(snapshot), anySpc2(snapshot), snapshot.capabilities?.ptplA, registrations].join('|');
 }

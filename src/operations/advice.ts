@@ -5,7 +5,7 @@ import type { Unit } from '../device/unit.ts';
 import { isAllRegistrants, typeOf } from '../scsi/reservation-type.ts';
 import { shellQuoted } from '../text.ts';
 import type { Overview } from './overview.ts';
-import { commandFor, holderOf } from './phrases.ts';
+import { commandFor, holderOf, takeoverCommand } from './phrases.ts';
 
 export interface Advice {
   readonly when: string;
@@ -61,10 +61,7 @@ export function adviceOn(unit: Unit, { snapshot, paths }: Overview): Advice[] {
     ...(shares
       ? [advice('To share it, if this host belongs to that cluster', commandFor(unit, 'join', { key: ownKey, type }))]
       : []),
-    advice(
-      'To take it, if the holder is down',
-      commandFor(unit, 'takeover', { key: ownKey, type, 'expect-holder': key }),
-    ),
+    advice('To take it, if the holder is down', takeoverCommand(unit, snapshot, ownKey, type)),
     advice('To remove it with every registration, if no host is using the device', commandFor(unit, 'clear')),
   ];
 }

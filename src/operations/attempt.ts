@@ -1,8 +1,8 @@
 /** A change under way on one device. Each of its commands is sent once, read back and judged. */
 import type { Path } from '../device/path.ts';
-import { fingerprint, type Snapshot } from '../device/snapshot.ts';
+import { fingerprint, reservationText, UNREADABLE, type Snapshot } from '../device/snapshot.ts';
 import type { Unit } from '../device/unit.ts';
-import { asScsiprError, ScsiprError, type Warning } from '../errors.ts';
+import { asScsiprError, interrupted, ScsiprError, type Warning } from '../errors.ts';
 import type { ChangeRequest } from '../model/apply.ts';
 import { describeVerdict, succeeded, type Verdict } from '../scsi/answer.ts';
 import type { ScsiCommand } from '../scsi/command.ts';
@@ -53,12 +53,14 @@ const DECLINING_SENSE: readonly number[] = [
 const declined = ({ status, sense }: Verdict): boolean =>
   sense ? DECLINING_SENSE.includes(sense.key) : DECLINING_STATUS.includes(status);
 
-export const interrupted = (): ScsiprError =>
-  new ScsiprError(
-    'interrupted',
-    'Interrupted by a signal before this change was complete.',
-    'Check the state, then run the command again.',
-  );
+/** The part of the state that a command can move. The rest is other hosts' doing. */
+function footprint(request: ChangeRequest, snapshot: Snapshot): string {
+  if (request.kind !== 'pr-out') return fingerprint(snapshot);
+  const { action, key, serviceActionKey = 0n, allTargetPorts } = request;
+  if (action === 'reserve' || action === 'release') return reservationText(snapshot);
+  const asItself = action === 'register' && key === serviceActionKey && !allTargetPorts;
+  return asItself ? String(snapshot.capabilities?.ptplA) : fingerprint(snapshot);
+}
 
 export const prOut = (fields: PrOut): ChangeRequest => ({ kind: 'pr-out', ...fields });
 
@@ -76,6 +78,8 @@ export class Attempt {
     public now: Snapshot,
     private readonly driver: Driver,
     readonly run: Run,
+    /** The same command has just changed a device of this identity, most likely through another path. */
+    readonly revisit = false,
   ) {}
 
   /** Null if a command's outcome is unknown. */
@@ -111,15 +115,18 @@ export class Attempt {
     this.steps.push(step);
     const good = verdict !== null && succeeded(verdict);
     const blindness = await this.readBack(good ? goal : () => true);
+    const moved = request.kind === 'reset' || footprint(request, earlier) !== footprint(request, this.now);
+    // A GOOD that moved something was refused by no rule, and the state after it would suggest a wrong one.
+    const snapshot =
+      good && fingerprint(earlier) !== fingerprint(this.now) && request.kind !== 'reset' ? UNREADABLE : this.now;
     const why = (said: Verdict): ScsiprError =>
-      explain({ unit: this.unit, path, name: command.name, request, verdict: said, snapshot: this.now });
+      explain({ unit: this.unit, path, name: command.name, request, verdict: said, snapshot });
 
     if (verdict && declined(verdict)) {
       step.result = 'refused';
       throw new Refusal(why(verdict), verdict);
     }
     const reached = this.current ? goal(this.now) : null;
-    const moved = request.kind === 'reset' || fingerprint(earlier) !== fingerprint(this.now);
     // Without a GOOD, only a state that was not there before shows that the command was carried out.
     if (reached && (good || goal(earlier) === false)) {
       step.result = moved ? 'changed' : 'unchanged';
@@ -130,7 +137,7 @@ export class Attempt {
         );
       return;
     }
-    if (verdict && reached === false) {
+    if (verdict && reached === false && (good || !moved)) {
       step.result = !good ? 'refused' : moved ? 'changed' : 'unchanged';
       throw why(verdict);
     }

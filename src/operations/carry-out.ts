@@ -21,7 +21,7 @@ async function runUntilSeen(change: Change, attempt: Attempt): Promise<string> {
     if (attempt.steps.length > 0) return summary;
     await attempt.refresh();
     if (fingerprint(attempt.now) === basis || round === ROUNDS) return summary;
-    change.guard?.(attempt.unit, attempt.now);
+    change.guard?.(attempt.unit, attempt.now, attempt.revisit);
   }
 }
 

@@ -18,7 +18,7 @@ export interface Change {
   /** The key that a multipath map is left with, or null for none. multipathd is told. */
   readonly mapKey?: bigint | null;
   /** Throws if the change must not start from this state. */
-  guard?(unit: Unit, snapshot: Snapshot): void;
+  guard?(unit: Unit, snapshot: Snapshot, revisit: boolean): void;
   /** Returns a sentence on what was done, or on why nothing needed doing. */
   run(attempt: Attempt): Promise<string>;
 }

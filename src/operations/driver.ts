@@ -27,7 +27,7 @@ const LOOKS = 4;
 const PAUSE_MS = 200;
 
 /** A change gets half of the time that is left, so that there is always some to read it back in. */
-export function realDriver(unit: Unit, witnesses: readonly Path[], deadline: Deadline): Driver {
+export function realDriver(unit: Unit, witnesses: readonly Path[], deadline: Deadline, signal: AbortSignal): Driver {
   return {
     async send(path, request) {
       if (request.kind === 'reset') {
@@ -35,7 +35,7 @@ export function realDriver(unit: Unit, witnesses: readonly Path[], deadline: Dea
         return { status: STATUS.good, sense: null };
       }
       if (request.kind === 'pr-out' && request.action.startsWith('register')) path.stranger = false;
-      return path.send(commandOf(request), deadline.share(1 / 2));
+      return path.send(commandOf(request), deadline.share(1 / 2), signal);
     },
     async look() {
       for (let left = LOOKS; ; left--) {

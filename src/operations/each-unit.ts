@@ -4,10 +4,10 @@ import { isSingle, type DeviceAddress } from '../device/address.ts';
 import { expandUrl, type Unlisted } from '../device/expand.ts';
 import { tooManyDevices } from '../device/luns.ts';
 import type { Unit } from '../device/unit.ts';
-import { asScsiprError, ScsiprError } from '../errors.ts';
+import { asScsiprError, interrupted, ScsiprError } from '../errors.ts';
 import { LIMITS } from '../limits.ts';
 import { failure, reportOn, type Findings, type Report } from './report.ts';
-import type { Run } from './run.ts';
+import { within, type Run } from './run.ts';
 
 /** Enough to keep a target's command window full. More would only cost memory. */
 const AT_ONCE = 256;
@@ -48,15 +48,20 @@ export const isController = (unit: Unit): boolean => unit.identity.type === 'con
 /** `found` is set for a device that the user did not name. */
 export type Read = (unit: Unit, deadline: Deadline, found: boolean) => Promise<Findings>;
 
-async function visit(address: DeviceAddress | Unlisted, found: boolean, run: Run, read: Read): Promise<Report | null> {
-  if ('error' in address) return failure(address.name, address.error);
-  const deadline = new Deadline(run.timeoutMs);
+async function visit(
+  address: DeviceAddress,
+  found: boolean,
+  run: Run,
+  read: Read,
+  deadline: Deadline,
+): Promise<Report | null> {
   let unit: Unit | undefined;
   try {
     unit = await run.devices.open(address, run.access, deadline);
     return found && isController(unit) ? null : reportOn(unit, await read(unit, deadline, found));
-  } catch (error) {
-    return unit ? reportOn(unit, { error: asScsiprError(error) }) : failure(address.name, error);
+  } catch (caught) {
+    const error = run.signal.aborted ? interrupted() : asScsiprError(caught);
+    return unit ? reportOn(unit, { error }) : failure(address.name, error);
   } finally {
     if (unit) run.devices.release(unit);
   }
@@ -69,7 +74,10 @@ export async function eachUnit(addresses: readonly DeviceAddress[], run: Run, re
     const found = address.kind === 'kernel' ? address.siblings === 'wwid' : !isSingle(address);
     total += units.length - 1;
     const reports = await inParallel(units, async (unit) => {
-      const report = await visit(unit, found, run, read);
+      const report =
+        'error' in unit
+          ? failure(unit.name, unit.error)
+          : await within(run.timeoutMs, 0, run, (deadline) => visit(unit, found, run, read, deadline));
       run.progress(++done, total);
       return report;
     });

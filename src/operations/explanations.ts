@@ -16,7 +16,7 @@ import { prOutName, type PrOut } from '../scsi/pr-out.ts';
 import { describeType } from '../scsi/reservation-type.ts';
 import { capitalised } from '../text.ts';
 import { ownershipOf } from './ownership.ts';
-import { commandFor, holderOf, keyAndOwner, keyList } from './phrases.ts';
+import { commandFor, holderOf, keyAndOwner, keyList, takeoverCommand } from './phrases.ts';
 
 export interface Situation {
   readonly unit: Unit;
@@ -43,17 +43,28 @@ export function spc2Conflict(unit: Unit, held: Spc2Reservation | null): ScsiprEr
   return new ScsiprError('reservation-conflict', `${capitalised(message)}.`, hint, ['spc2-reservation']);
 }
 
+/** `ownHost` says that the key is known to be this host's, on another nexus. */
+function mendUnregistered({ unit, snapshot, request }: Situation, ownHost: boolean): string {
+  const { action, key, serviceActionKey } = request;
+  const held = persistentIn(snapshot);
+  if (ownHost && held?.key === key)
+    return `Move the reservation to this path:\n${takeoverCommand(unit, snapshot, key, held.type)}`;
+  if (action === 'register' && !serviceActionKey) {
+    return `Unregister it through the nexus that has it. If that is gone for good, remove it from a key of your own:\n${commandFor(unit, 'preempt', { key: 'YOUR_KEY', victim: key })}`;
+  }
+  return `Register this path, unless it was fenced on purpose:\n${commandFor(unit, 'register', { key: action === 'register' ? serviceActionKey : key })}`;
+}
+
 export function notRegistered(situation: Situation): Cause {
   const { unit, snapshot, request } = situation;
   const { key } = request;
-  const held = persistentIn(snapshot);
   const sharers = withKey(snapshot, key);
   const lead = `${thisPath(situation)} is not registered`;
-  const register = commandFor(unit, 'register', { key });
-  const mend =
-    held?.key === key
-      ? `Move the reservation to this path:\n${commandFor(unit, 'takeover', { key, type: held.type, 'expect-holder': key })}`
-      : `Register this path, unless it was fenced on purpose:\n${register}`;
+  const owners = sharers.map((entry) => ({ ...entry, ...ownershipOf(unit, entry) }));
+  const mend = mendUnregistered(
+    situation,
+    owners.some(({ owner }) => owner !== null && owner !== 'other'),
+  );
   if (forgetsUs(unit)) {
     const orphan = sharers.length > 0 ? `, so ${formatKey(key)} belongs to an earlier session` : '';
     return [
@@ -62,7 +73,6 @@ export function notRegistered(situation: Situation): Cause {
       sharers.length > 0 ? 'nexus-forgotten' : undefined,
     ];
   }
-  const owners = sharers.map((entry) => ({ ...entry, ...ownershipOf(unit, entry) }));
   const old = owners.find(({ owner }) => owner === 'old-session');
   if (old) return [`${lead}: the key ${keyAndOwner(old)} belongs to an old ISID of this host`, mend, 'old-isid'];
   const [other] = owners;
@@ -98,7 +108,7 @@ function heldByAnother({ unit, snapshot, request: { key, type } }: Situation): C
     held.key === key ? `another nexus with the same key, ${holderOf(held)}` : `someone else, ${holderOf(held)}`;
   return [
     `it is held by ${who}, as ${describeType(held.type)}`,
-    `Release it on that host. If that host is down, take it:\n${commandFor(unit, 'takeover', { key, type: type || held.type, 'expect-holder': held.key })}`,
+    `Release it on that host. If that host is down, take it:\n${takeoverCommand(unit, snapshot, key, type || held.type)}`,
   ];
 }
 

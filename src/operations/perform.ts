@@ -1,12 +1,12 @@
 /** Takes a change through all its devices: look, check, confirm, then change them one by one in WWID order. */
-import { Deadline } from '../deadline.ts';
+import type { Deadline } from '../deadline.ts';
 import type { DeviceAddress } from '../device/address.ts';
 import type { Path } from '../device/path.ts';
 import { notSupportedError } from '../device/read-reply.ts';
 import { fingerprint, UNREADABLE, type Snapshot } from '../device/snapshot.ts';
 import type { Unit } from '../device/unit.ts';
-import { asScsiprError, ScsiprError, type ErrorCode } from '../errors.ts';
-import { Attempt, interrupted, type Step } from './attempt.ts';
+import { asScsiprError, interrupted, ScsiprError, type ErrorCode } from '../errors.ts';
+import { Attempt, type Step } from './attempt.ts';
 import { carryOut, informMultipathd, type Ending } from './carry-out.ts';
 import type { Change } from './change.ts';
 import { askConsent, describeCost, notConfirmed } from './confirm.ts';
@@ -14,7 +14,7 @@ import { realDriver } from './driver.ts';
 import { inParallel } from './each-unit.ts';
 import { overviewOf } from './overview.ts';
 import { failure, reportOn, type Report } from './report.ts';
-import { look, type Run } from './run.ts';
+import { identityKey, look, within, type Run } from './run.ts';
 import { Simulator, type Prediction } from './simulator.ts';
 
 export interface ChangeRecord {
@@ -40,22 +40,6 @@ interface Candidate {
 const GRACE_MS = 4000;
 
 const UNTOUCHED: ChangeRecord = { changed: false, summary: null, steps: [] };
-
-async function within<T>(
-  milliseconds: number,
-  graceMs: number,
-  { signal }: Run,
-  work: (deadline: Deadline) => Promise<T>,
-): Promise<T> {
-  const deadline = new Deadline(milliseconds);
-  const hurry = (): void => deadline.shorten(graceMs);
-  signal.addEventListener('abort', hurry);
-  try {
-    return await work(deadline);
-  } finally {
-    signal.removeEventListener('abort', hurry);
-  }
-}
 
 function stopped({ unit, before }: Pick<Candidate, 'unit' | 'before'>, error: ScsiprError): Report {
   return reportOn(unit, {
@@ -89,7 +73,7 @@ async function examine(
       },
     );
     if (!before.supported && !change.legacy) throw notSupportedError();
-    change.guard?.(unit, before);
+    change.guard?.(unit, before, false);
     return { unit, witnesses, before, unreadable, remainingMs: deadline.remaining };
   } catch (caught) {
     const error = run.signal.aborted ? interrupted() : asScsiprError(caught);
@@ -110,7 +94,7 @@ async function simulate(
 async function predict(candidate: Candidate, change: Change, run: Run): Promise<Report> {
   const { unit, before } = candidate;
   const [{ steps, warnings, changed }, { summary = null, error }, prediction] = await simulate(candidate, change, run);
-  run.rehearsal?.set(unit.name, prediction.snapshot);
+  run.rehearsal?.set(identityKey(unit), prediction.snapshot);
   return reportOn(unit, {
     error:
       error &&
@@ -126,16 +110,25 @@ async function predict(candidate: Candidate, change: Change, run: Run): Promise<
   });
 }
 
-/** `basis` says how far the first reading can be trusted by now. */
+/** How far the first reading can be trusted by now: it is just made, older, shown to the user, or from before our own change. */
+type Basis = 'fresh' | 'stale' | 'shown' | 'revisit';
+
 async function execute(
   candidate: Candidate,
   change: Change,
   run: Run,
-  basis: 'fresh' | 'stale' | 'shown',
+  basis: Basis,
   deadline: Deadline,
 ): Promise<Report> {
   const { unit, witnesses, before } = candidate;
-  const attempt = new Attempt(unit, before, before, realDriver(unit, witnesses, deadline), run);
+  const attempt = new Attempt(
+    unit,
+    before,
+    before,
+    realDriver(unit, witnesses, deadline, run.signal),
+    run,
+    basis === 'revisit',
+  );
   if (basis !== 'fresh' && before !== UNREADABLE) {
     try {
       await attempt.refresh();
@@ -146,7 +139,7 @@ async function execute(
           'Run it again to see what it costs now.',
         );
       }
-      change.guard?.(unit, attempt.now);
+      change.guard?.(unit, attempt.now, attempt.revisit);
     } catch (error) {
       return stopped({ unit, before: attempt.current ? attempt.now : UNREADABLE }, asScsiprError(error));
     }
@@ -165,10 +158,14 @@ const notAttempted = (culprit: Report): ScsiprError =>
     'Mend that failure, then run the command again.',
   );
 
-const compare = (a: string, b: string): number => (a < b ? -1 : Number(a > b));
+/** A guard's exit code promises that nothing was changed. Once something was, a guard that fails has met a rival. */
+function afterChange(report: Report): Report {
+  if (report.error?.code !== 'guard-refused') return report;
+  const { message, hint, causes } = report.error;
+  return { ...report, error: new ScsiprError('reservation-conflict', message, hint, causes) };
+}
 
-/** The same on every host, so that hosts which race meet on the same device first. */
-const rank = ({ unit: { identity } }: Candidate): string => `${identity.wwid ?? '~'} ${identity.serial ?? ''}`;
+const compare = (a: string, b: string): number => (a < b ? -1 : Number(a > b));
 
 const targetOf = (address: DeviceAddress): string =>
   (address.kind === 'iscsi' && address.url.target?.toLowerCase()) || '';
@@ -186,7 +183,8 @@ export async function perform(addresses: readonly DeviceAddress[], run: Run, cha
     if ('unit' in result) queue.push([index, result]);
     else reports[index] = result;
   }
-  queue.sort(([i, a], [j, b]) => compare(rank(a), rank(b)) || i - j);
+  // Hosts that race then meet on the same device first.
+  queue.sort(([i, a], [j, b]) => compare(identityKey(a.unit), identityKey(b.unit)) || i - j);
   let culprit = change.contended ? reports.find(Boolean) : undefined;
 
   const { danger } = change;
@@ -198,8 +196,10 @@ export async function perform(addresses: readonly DeviceAddress[], run: Run, cha
   );
   const consent = !asks || (await askConsent(costs, run));
 
+  const changed = new Set<string>();
   for (const [position, [index, candidate]] of queue.entries()) {
-    const basis = asks ? 'shown' : addresses.length > 1 ? 'stale' : 'fresh';
+    const identity = identityKey(candidate.unit);
+    const basis = changed.has(identity) ? 'revisit' : asks ? 'shown' : addresses.length > 1 ? 'stale' : 'fresh';
     let report: Report;
     if (!consent) report = stopped(candidate, notConfirmed(costs[position] ?? '', consent !== null));
     else if (run.signal.aborted) report = stopped(candidate, interrupted());
@@ -210,7 +210,8 @@ export async function perform(addresses: readonly DeviceAddress[], run: Run, cha
         execute(candidate, change, run, basis, deadline),
       );
     if (report.error && change.contended) culprit ??= report;
-    reports[index] = report;
+    if (report.change?.changed) changed.add(identity);
+    reports[index] = changed.size > 0 ? afterChange(report) : report;
     run.devices.release(candidate.unit);
   }
   return reports;

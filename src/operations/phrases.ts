@@ -1,6 +1,6 @@
 /** Words that many messages share. */
 import type { ReportedNexus } from '../device/nexus.ts';
-import type { Reservation } from '../device/snapshot.ts';
+import { holderKeys, type Reservation, type Snapshot } from '../device/snapshot.ts';
 import type { Unit } from '../device/unit.ts';
 import { formatKey } from '../scsi/key.ts';
 import { describeType, isAllRegistrants } from '../scsi/reservation-type.ts';
@@ -40,4 +40,14 @@ export function describeReservation(reservation: Reservation): string {
   const kind =
     reservation.kind === 'spc2' ? 'an SPC-2 reservation' : `a reservation of ${describeType(reservation.type)}`;
   return `${kind}, held by ${holderOf(reservation)}`;
+}
+
+/** A takeover that expects the present holder. Of all registrants it names one, and not the caller if it can. */
+export function takeoverCommand(unit: Unit, snapshot: Snapshot, key: bigint | string, type: number): string {
+  const holders = holderKeys(snapshot);
+  return commandFor(unit, 'takeover', {
+    key,
+    type,
+    'expect-holder': holders.find((holder) => holder !== key) ?? holders[0] ?? 0n,
+  });
 }

@@ -1,4 +1,4 @@
-import type { Deadline } from '../deadline.ts';
+import { Deadline } from '../deadline.ts';
 import type { Access } from '../device/access.ts';
 import type { Devices } from '../device/devices.ts';
 import type { Path } from '../device/path.ts';
@@ -25,7 +25,28 @@ export interface Run {
   readonly progress: (done: number, total: number) => void;
 }
 
+/** Runs `work` under a deadline that a signal brings forward to `graceMs`. */
+export async function within<T>(
+  milliseconds: number,
+  graceMs: number,
+  { signal }: Run,
+  work: (deadline: Deadline) => Promise<T>,
+): Promise<T> {
+  const deadline = new Deadline(milliseconds);
+  const hurry = (): void => deadline.shorten(graceMs);
+  signal.addEventListener('abort', hurry);
+  try {
+    return await work(deadline);
+  } finally {
+    signal.removeEventListener('abort', hurry);
+  }
+}
+
+/** The same for all paths to a logical unit, and on every host. Those without a WWID sort last. */
+export const identityKey = ({ identity: { wwid, serial }, name }: Unit): string =>
+  wwid ? `${wwid} ${serial}` : `~${name}`;
+
 export function look(run: Run, unit: Unit, deadline: Deadline, witnesses: readonly Path[] = []): Promise<Snapshot> {
-  const rehearsed = run.rehearsal?.get(unit.name);
+  const rehearsed = run.rehearsal?.get(identityKey(unit));
   return rehearsed ? Promise.resolve(rehearsed) : readSnapshot(unit, deadline, witnesses);
 }

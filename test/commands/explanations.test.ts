@@ -114,7 +114,7 @@ describe('--dry-run', () => {
 
   test('shows the bytes, and who would lose a registration or access', async () => {
     const { url } = await practice({ scenario: 'stuck' });
-    const command = `takeover ${url} --key b1 --type ea --dry-run`;
+    const command = `takeover ${url} --key b1 --type ea --abort --dry-run`;
     expect((await ok(command)).prediction.losses.map(({ key, loses }) => [key, ...loses].join(' '))).toEqual([
       '0xa1 registration reservation read write',
       '0xa1 registration read write',

@@ -17,6 +17,8 @@ const STARTS = [
   ['free', [], null],
   ['registered only', [VICTIM], null],
   ['we have another key', [VICTIM, self(0x77n)], heldBy(VICTIM, 5)],
+  ['we hold it under another key', [VICTIM, self(0x77n)], heldBy(self(0x77n), 5)],
+  ['all registrants include us under another key', [VICTIM, self(0x77n)], heldBy(null, 8)],
   ['an old session has our key', [VICTIM, { ...nexus('b'), key: 0xb1n }], heldBy(nexus('b'), 5)],
   ['we hold type 3', [VICTIM, self(0xb1n)], heldBy(self(0xb1n), 3)],
   ['the victim holds type 1', [VICTIM, OTHER], heldBy(VICTIM, 1)],
@@ -115,7 +117,7 @@ describe('takeover', () => {
     expect(document.devices.map(({ error }) => error.code)).toEqual(['not-attempted', 'guard-refused']);
   });
 
-  test.each([0, 5])(
+  test.each([0, 4])(
     'a rival that wins just before service action %i makes it stop, undo, and say which devices changed',
     async (action) => {
       const disk = await practice({ scenario: 'stuck', luns: 3 });
@@ -134,10 +136,10 @@ describe('takeover', () => {
       const { code, json: document } = await json(
         `takeover ${[2, 1, 0].map(disk.lun).join(' ')} --key b1 --type 5 --expect-holder a1`,
       );
-      expect(code).toBe(36);
+      expect(code).toBe(24);
       expect(document.devices.map(({ changed, error }) => [changed, error?.code])).toEqual([
         [false, 'not-attempted'],
-        [false, 'guard-refused'],
+        [false, 'reservation-conflict'],
         [true, undefined],
       ]);
       expect([0, 1, 2].map((lun) => disk.keys(lun))).toEqual([['b1'], ['c1'], ['a1', 'a1']]);

@@ -102,8 +102,9 @@ test('a URL that cannot be reached exits 35, and its secret is never shown', asy
 });
 
 test('its bundle holds neither oclif nor the table code', () => {
+  // Names do not survive minifying, but these strings do.
   const bundled = (name) =>
-    ['@oclif/core', 'cli-table3'].map((part) => readFileSync(join(ROOT, 'dist', name), 'utf8').includes(part));
+    ['@oclif/core', 'bottom-mid'].map((part) => readFileSync(join(ROOT, 'dist', name), 'utf8').includes(part));
   expect([bundled('scsipr.js'), bundled('sg-persist.js')]).toEqual([
     [true, true],
     [false, false],

@@ -38,7 +38,7 @@ test.each([
   await ok(`join ${url} --key a1 ${A}`);
   await ok(`join ${url} --key b1 ${B}`);
   const { code, device } = await json(`${command} ${url} ${B}`);
-  expect([code, device.changed, keysOf(device)]).toEqual([14, true, ['0xa1']]);
+  expect([code, device.changed, keysOf(device), device.error.causes]).toEqual([14, true, ['0xa1'], []]);
 });
 
 test('what istgt lacks is refused, or found out by reading back', async () => {

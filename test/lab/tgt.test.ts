@@ -1,4 +1,5 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { spc2Command } from '../../src/scsi/command.ts';
 import { as, codes, compat, json, keysOf, ok, scratch, scsipr, start } from '../support/cli.ts';
 import { canWrite, logIn, WRITE } from '../support/initiator.ts';
 import { until } from '../support/process.ts';
@@ -179,6 +180,8 @@ describe('CHAP', () => {
       [15, at('alice%Sesame-wrong-000')],
       [15, target.url],
     ];
+    const { hint } = (await json(`reserve ${cases[1][1]} --key a1 --type 1`)).device.error;
+    await ok(`${/^ {2}scsipr (.*)/m.exec(hint)[1]} --yes`);
     for (const [exit, device, env] of cases) {
       for (const command of ['holder --verbose', 'join --key a1 --json --verbose']) {
         const { code, stdout, stderr } = await scsipr(`${command} ${device}`, { env });
@@ -228,4 +231,25 @@ describe('a restart of the target', () => {
 test('20 races of two takeovers have one winner each', async () => {
   const wins = await raceTakeovers((await tgt()).url, 20);
   expect(wins.b1 + wins.c1).toBe(20);
+});
+
+test('an SPC-2 reservation that tgt grants on top of a persistent one is not passed over', async () => {
+  const { url } = await tgt();
+  await ok(`join ${url} --key a1`);
+  expect((await json(`spc2 reserve ${url}`)).code).toBe(36);
+  const rogue = await logIn(url, 'rogue');
+  expect((await rogue.send(spc2Command('reserve', false))).status).toBe(0);
+  expect(codes((await ok(`status ${url}`)).warnings)).toEqual(['spc2-suspected']);
+  expect([
+    (await json(`takeover ${url} --key b1 --type 1 --yes`)).code,
+    (await json(`spc2 release ${url}`)).code,
+  ]).toEqual([24, 14]);
+  expect((await ok(`reset ${url} --yes`)).result).toContain('ended the SPC-2 reservation');
+});
+
+test('an orphan does not stand in for --aptpl, and a dry run knows it for an orphan', async () => {
+  const { url } = await tgt();
+  await ok(`join ${url} --key a1 --type 8`);
+  expect((await json(`join ${url} --key a1 --type 8 --aptpl`)).code).toBe(5);
+  for (const flag of ['--dry-run', '--yes']) await ok(`takeover ${url} --key a1 --type 3 ${flag}`);
 });

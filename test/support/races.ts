@@ -3,15 +3,22 @@ import { as, json, keysOf, ok } from './cli.ts';
 import { logIn } from './initiator.ts';
 import { cdbIn, startRelay } from './relay.ts';
 
-/** Holds each racer's first change back until both have one, so that both decide on the same state. */
+/**
+ * Holds each racer's first change back until both have one, so that both decide on the same state. Changes
+ * then reach the target one at a time: LIO's kernel can deadlock on two at once.
+ */
 function startingGate() {
   let open;
-  const gate = new Promise((resolve) => (open = resolve));
+  let turn = new Promise((resolve) => (open = resolve));
   let waiting = 0;
-  return (pdu) => {
-    if (cdbIn(pdu)?.[0] !== 0x5f) return undefined;
+  const underWay = new Map();
+  return async (pdu, toTarget, client) => {
+    if (!toTarget) return void (pdu[0] === 0x21 && underWay.get(client)?.());
+    if (cdbIn(pdu)?.[0] !== 0x5f) return;
     if (++waiting === 2) open();
-    return gate;
+    const earlier = turn;
+    turn = new Promise((resolve) => underWay.set(client, resolve));
+    await earlier;
   };
 }
 

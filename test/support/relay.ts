@@ -11,7 +11,7 @@ function pduLength(bytes, digests) {
 }
 
 /**
- * Stands between a client and the target of `url`, on loopback. `onPdu(pdu, toTarget)` sees each PDU, and
+ * Stands between a client and the target of `url`, on loopback. `onPdu(pdu, toTarget, client)` sees each PDU, and
  * returns nothing to pass it on, a Buffer to pass in its place, "cut", "stall" or "drop", or a promise of one.
  */
 export async function startRelay(url, { digests = false } = {}) {
@@ -31,7 +31,7 @@ export async function startRelay(url, { digests = false } = {}) {
       let turn = Promise.resolve();
       const pass = async (pdu) => {
         if (stalled || to.destroyed) return;
-        const fate = await relay.onPdu(pdu, from === client);
+        const fate = await relay.onPdu(pdu, from === client, client);
         if (fate === 'cut') cut();
         else if (fate === 'stall') stalled = true;
         else if (fate !== 'drop') to.write(fate ?? pdu);

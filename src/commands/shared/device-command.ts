@@ -10,7 +10,7 @@ import type { View } from '../../output/text/view.ts';
 import { credentialsFor } from '../../transport/iscsi/credentials.ts';
 import { ScsiprCommand } from './base.ts';
 import { deviceArgs } from './flags.ts';
-import { Session, type Settings } from './session.ts';
+import { secretsIn, Session, type Settings } from './session.ts';
 
 /** A command that has been checked whole and has sent nothing yet. `batch` collects these before it runs any. */
 export interface Job {
@@ -39,7 +39,7 @@ export function addressesIn({ args, flags }: Parsed): DeviceAddress[] {
 
 /** Finds half a pair of credentials before any device is tried. */
 export function checkCredentials(addresses: readonly DeviceAddress[], settings: Settings): void {
-  const secrets = { secret: settings['chap-secret-file'], targetSecret: settings['target-secret-file'] };
+  const secrets = secretsIn(settings);
   for (const address of addresses) if (address.kind === 'iscsi') credentialsFor(address.url, secrets, process.env);
 }
 

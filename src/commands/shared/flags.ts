@@ -71,6 +71,8 @@ export const aptpl = Flags.boolean({
 });
 export const json = Flags.boolean({ summary: 'Print one JSON document, for failures too.' });
 
+const secretFlag = valueFlag('FILE', (path) => ({ path, secret: readSecretFile(path) }));
+
 const helpGroup = 'COMMON';
 
 export const sessionFlags = {
@@ -88,11 +90,8 @@ export const sessionFlags = {
     'HEX',
     parseIsid,
   )({ summary: 'Log in to URLs with this ISID, not the one derived from the name.', helpGroup }),
-  'chap-secret-file': valueFlag('FILE', readSecretFile)({ summary: 'Read the CHAP secret from this file.', helpGroup }),
-  'target-secret-file': valueFlag(
-    'FILE',
-    readSecretFile,
-  )({ summary: "Read the target's secret for mutual CHAP from this file.", helpGroup }),
+  'chap-secret-file': secretFlag({ summary: 'Read the CHAP secret from this file.', helpGroup }),
+  'target-secret-file': secretFlag({ summary: "Read the target's secret for mutual CHAP from this file.", helpGroup }),
 };
 
 export const deviceFlags = {

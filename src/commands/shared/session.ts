@@ -1,13 +1,22 @@
 /** Builds the `Run` that operations are given, from flags and the terminal. */
+import { setMaxListeners } from 'node:events';
 import type { InferredFlags } from '@oclif/core/interfaces';
 import { Devices } from '../../device/devices.ts';
 import type { Run } from '../../operations/run.ts';
 import type { Terminal } from '../../output/terminal.ts';
+import type { Secrets } from '../../transport/iscsi/credentials.ts';
 import type { consentFlags, sessionFlags } from './flags.ts';
 
 export type Settings = Partial<InferredFlags<typeof sessionFlags & typeof consentFlags>>;
 
 const DEFAULT_TIMEOUT_MS = 30_000;
+
+const SECRET_FLAGS = ['chap-secret-file', 'target-secret-file'] as const;
+
+export const secretsIn = (settings: Settings): Secrets => ({
+  secret: settings['chap-secret-file']?.secret,
+  targetSecret: settings['target-secret-file']?.secret,
+});
 
 /** What outlives a single command of a batch: connections, and the wish to stop. */
 export class Session {
@@ -20,6 +29,8 @@ export class Session {
     private readonly terminal: Terminal,
     traced: boolean,
   ) {
+    // Each device under way listens for it.
+    setMaxListeners(0, this.signal);
     this.devices = new Devices(traced ? (line) => this.verbose && terminal.trace(line) : undefined);
   }
 
@@ -44,8 +55,8 @@ export class Session {
       access: {
         initiatorName: settings['initiator-name'],
         isid: settings.isid,
-        secret: settings['chap-secret-file'],
-        targetSecret: settings['target-secret-file'],
+        ...secretsIn(settings),
+        secretFlags: SECRET_FLAGS.flatMap((name) => (settings[name] ? [`--${name}`, settings[name].path] : [])),
         stable: stable && !dryRun,
       },
       timeoutMs: settings.timeout ?? DEFAULT_TIMEOUT_MS,

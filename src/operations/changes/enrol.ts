@@ -1,6 +1,6 @@
 /** Registering and unregistering one path, as the larger changes need it. */
 import type { Path } from '../../device/path.ts';
-import { hasKey, isListed, standingOf, withKey, type Snapshot } from '../../device/snapshot.ts';
+import { hasKey, isListed, reservationText, standingOf, withKey, type Snapshot } from '../../device/snapshot.ts';
 import { forgetsUs, isKernelUnit } from '../../device/unit.ts';
 import { formatKey } from '../../scsi/key.ts';
 import type { PrOut } from '../../scsi/pr-out.ts';
@@ -9,6 +9,10 @@ import { prOut, type Attempt, type Goal, type Refusal } from '../attempt.ts';
 
 /** Every register command sets APTPL for the whole unit, so it is sent as it stands unless the user says otherwise. */
 export const aptplOf = ({ now }: Attempt, wanted?: boolean): boolean => wanted ?? now.capabilities?.ptplA ?? false;
+
+/** Whether APTPL is as the user wants it. Null if the device does not report it. */
+export const aptplIs = ({ capabilities }: Snapshot, wanted: boolean | undefined): boolean | null =>
+  wanted === undefined || (capabilities && capabilities.ptplA === wanted);
 
 /** A listed key proves nothing about a path. One more of it, right after we sent it, does. */
 export function gained(path: Path, key: bigint, earlier: Snapshot): Goal {
@@ -32,14 +36,30 @@ export async function rekey(
   extra: Partial<PrOut> = {},
   also: Goal = () => true,
 ): Promise<Refusal | null> {
-  const aptpl = aptplOf(attempt);
-  const arrived = oldKey === key ? stillListed(key) : gained(path, key, attempt.now);
-  const request = prOut({ action: 'register', key: oldKey, serviceActionKey: key, aptpl, ...extra });
-  const conflict = await attempt.probe(path, request, (snapshot) => arrived(snapshot) && also(snapshot));
+  const earlier = attempt.now;
+  const arrived = oldKey === key ? stillListed(key) : gained(path, key, earlier);
+  const request = prOut({
+    action: 'register',
+    key: oldKey,
+    serviceActionKey: key,
+    ...extra,
+    aptpl: aptplOf(attempt, extra.aptpl),
+  });
+  const goal: Goal = (snapshot) => aptplIs(snapshot, extra.aptpl) !== false && arrived(snapshot) && also(snapshot);
+  const conflict = await attempt.probe(path, request, goal);
   if (conflict) return conflict;
+  if (!earlier.capabilities && extra.aptpl === undefined && earlier.registrations?.length) {
+    attempt.warn(
+      'aptpl-unknown',
+      'The device does not say whether APTPL was on, and registering switches it off unless you give --aptpl.',
+    );
+  }
   attempt.undoWith(async () => {
-    // Whoever won the race may have removed it already.
-    if (hasKey(path, attempt.now, key) === false && !isListed(attempt.now, key)) return;
+    const { now } = attempt;
+    // Whoever won the race may have removed it already, and has set APTPL as it wants it.
+    if (isListed(now, key) === false) return;
+    const aptpl =
+      (reservationText(now) === reservationText(earlier) ? earlier : now).capabilities?.ptplA ?? extra.aptpl;
     if (oldKey === 0n) await withdraw(attempt, path, key, { aptpl, allTargetPorts: extra.allTargetPorts });
     else
       await attempt.probe(
@@ -76,35 +96,47 @@ export function withdraw(
  */
 export const mayHave = (path: Path, snapshot: Snapshot, key: bigint): boolean => hasKey(path, snapshot, key) === null;
 
-/** Makes a path registered with this key, whatever it had. */
-export async function enrol(attempt: Attempt, path: Path, key: bigint, aptpl?: boolean): Promise<void> {
-  const extra = { aptpl: aptplOf(attempt, aptpl) };
-  const settled = aptpl === undefined || attempt.now.capabilities?.ptplA === aptpl;
-  const { own } = standingOf(path, attempt.now);
-  if (own?.key === key && settled) return;
-  if (own && own.key !== key) attempt.warn('key-replaced', `${path.name} was registered as ${formatKey(own.key)}.`);
-  const guesses = own
-    ? [own.key]
-    : mayHave(path, attempt.now, key)
-      ? [key, 0n]
-      : [0n, ...(isListed(attempt.now, key) ? [key] : [])];
-  let conflict: Refusal | null = null;
-  for (const oldKey of guesses) {
-    conflict = await rekey(attempt, path, oldKey, key, extra);
-    if (!conflict) return;
-  }
-  // A conflict on a key that was seen means that another host has just removed it. That may be a fence.
-  if (conflict && (own || attempt.now.reservation?.kind === 'spc2')) throw conflict;
-  await attempt.send(
-    path,
-    prOut({ action: 'register-and-ignore-existing-key', key: 0n, serviceActionKey: key, ...extra }),
-    gained(path, key, attempt.now),
-  );
-  attempt.warn('key-replaced', `${path.name} was registered with another key.`);
+/** The keys that a path may have now, the likeliest first. 0 is none. */
+function possibleKeys(path: Path, snapshot: Snapshot, key: bigint): bigint[] {
+  const { own, candidates } = standingOf(path, snapshot);
+  if (own) return [own.key];
+  const likely = mayHave(path, snapshot, key) ? [key, 0n] : [0n, ...(isListed(snapshot, key) ? [key] : [])];
+  return [...new Set([...likely, ...candidates.map((candidate) => candidate.key)])];
 }
 
-export async function enrolAll(attempt: Attempt, key: bigint, aptpl?: boolean): Promise<void> {
-  for (const path of attempt.unit.paths) await enrol(attempt, path, key, aptpl);
+/**
+ * Makes a path registered with this key, and returns the key that it had. It tries each key that the path may have, but never `spared`.
+ * A wrong guess only conflicts, and the right one can be undone, which ignoring the existing key could not.
+ */
+export async function enrol(
+  attempt: Attempt,
+  path: Path,
+  key: bigint,
+  aptpl?: boolean,
+  spared?: bigint,
+): Promise<bigint> {
+  const start = attempt.now;
+  if (hasKey(path, start, key) && aptplIs(start, aptpl)) return key;
+  let first: Refusal | null = null;
+  for (const oldKey of possibleKeys(path, start, key).filter((guess) => guess !== spared)) {
+    const conflict = await rekey(attempt, path, oldKey, key, { aptpl });
+    if (!conflict) {
+      if (oldKey !== key && oldKey !== 0n)
+        attempt.warn('key-replaced', `${path.name} was registered as ${formatKey(oldKey)}.`);
+      return oldKey;
+    }
+    // Another host has just removed our key. That may be a fence, and the next guess would undo it.
+    if (withKey(attempt.now, key).length < withKey(start, key).length) throw conflict;
+    first ??= conflict;
+  }
+  throw first as Refusal;
+}
+
+/** Returns the keys that the paths had. */
+export async function enrolAll(attempt: Attempt, key: bigint, aptpl?: boolean): Promise<bigint[]> {
+  const oldKeys: bigint[] = [];
+  for (const path of attempt.unit.paths) oldKeys.push(await enrol(attempt, path, key, aptpl));
+  return oldKeys;
 }
 
 /** Says whom a registration that stays behind will serve. */

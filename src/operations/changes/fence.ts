@@ -1,7 +1,6 @@
-import { hasKey, isListed, persistentIn, withKey, type Snapshot } from '../../device/snapshot.ts';
+import { fingerprint, hasKey, isListed, persistentIn, withKey, type Snapshot } from '../../device/snapshot.ts';
 import { isKernelUnit, routesOf, type Unit } from '../../device/unit.ts';
 import { ScsiprError } from '../../errors.ts';
-import { isIllegalRequest } from '../../scsi/answer.ts';
 import { formatKey } from '../../scsi/key.ts';
 import { describeType, typeOf } from '../../scsi/reservation-type.ts';
 import { nodeName } from '../../scsi/transport-id-text.ts';
@@ -31,13 +30,16 @@ function isFenced(snapshot: Snapshot, victim: bigint): boolean {
 const refuse = (message: string, hint: string, causes: string[] = []): ScsiprError =>
   new ScsiprError('guard-refused', message, hint, causes);
 
+const selfFence = (why: string): ScsiprError =>
+  refuse(`scsipr does not fence itself: ${why}.`, 'Check both keys. To leave, use `scsipr unregister`.');
+
 function guard(unit: Unit, snapshot: Snapshot, { key, victim }: FenceOptions): void {
   refuseUnderSpc2(unit, snapshot);
   const own = routesOf(unit).find((route) => hasKey(route, snapshot, victim));
   if (key === victim || own) {
     const why =
       own && key !== victim ? `${formatKey(victim)} is the key of ${own.name}` : '--key and --victim are the same';
-    throw refuse(`scsipr does not fence itself: ${why}.`, 'Check both keys. To leave, use `scsipr unregister`.');
+    throw selfFence(why);
   }
   const held = persistentIn(snapshot);
   if (held && (!typeOf(held.type) || held.scope !== 0)) {
@@ -60,29 +62,69 @@ function guard(unit: Unit, snapshot: Snapshot, { key, victim }: FenceOptions): v
 }
 
 /** PREEMPT AND ABORT, or a plain PREEMPT where the device lacks it and the user allows that. */
-export async function evict(
-  attempt: Attempt,
-  { key, victim, allowNoAbort }: Omit<FenceOptions, 'type'>,
-  type?: number,
-): Promise<boolean> {
+async function evict(attempt: Attempt, { key, victim, allowNoAbort }: FenceOptions): Promise<boolean> {
   try {
-    await sendPreempt(attempt, { key, victim, type, abort: true });
+    await sendPreempt(attempt, { key, victim, abort: true, mayEndFree: true });
     return true;
   } catch (error) {
-    if (!(error instanceof Refusal && isIllegalRequest(error.verdict) && error.causes.includes('unsupported-action')))
-      throw error;
+    if (!(error instanceof ScsiprError && error.causes.includes('unsupported-action'))) throw error;
     if (!allowNoAbort) {
       const hint =
         'Add --allow-no-abort to accept a plain PREEMPT. Writes that the victim has queued may then still land.';
       throw new ScsiprError(error.code, error.message, hint, error.causes);
     }
   }
-  await sendPreempt(attempt, { key, victim, type, abort: false });
+  await sendPreempt(attempt, { key, victim, abort: false, mayEndFree: true });
   attempt.warn(
     'not-aborted',
-    'The device has no PREEMPT AND ABORT, so writes that the victim had queued may still land.',
+    'PREEMPT AND ABORT is not to be had here, so writes that the victim had queued may still land.',
   );
   return false;
+}
+
+/** If no other key fits the path, it has the victim's. */
+async function enrolCaller(attempt: Attempt, { key, victim }: FenceOptions): Promise<void> {
+  const [path] = attempt.unit.paths;
+  try {
+    await enrol(attempt, path, key, undefined, victim);
+  } catch (error) {
+    const fenced = isListed(attempt.before, key) && !isListed(attempt.now, key);
+    if (
+      !(error instanceof Refusal && error.code === 'reservation-conflict') ||
+      fenced ||
+      hasKey(path, attempt.now, victim) === false
+    )
+      throw error;
+    throw selfFence(`${formatKey(victim)} is the key of this path`);
+  }
+}
+
+/** Returns whether the victim's I/O was aborted. */
+async function shutOut(attempt: Attempt, options: FenceOptions): Promise<boolean> {
+  const { key, victim, type } = options;
+  // The reservation comes first: without one, a host that loses its key can write as before.
+  if (!attempt.now.reservation) {
+    await reserveIfFree(attempt, key, type);
+    attempt.undoWith(async () => persistentIn(attempt.now) && sendRelease(attempt, { key }));
+  }
+  if (isListed(attempt.now, victim) === false) return false;
+  const basis = fingerprint(attempt.now);
+  const aborted = await evict(attempt, options).catch((error: unknown) => {
+    // Another survivor may have fenced the same victim a moment ago.
+    if (
+      error instanceof Refusal &&
+      attempt.current &&
+      isListed(attempt.now, victim) === false &&
+      isListed(attempt.now, key)
+    )
+      return false;
+    // If it fenced another, it counts on the reservation, which must then stay.
+    if (fingerprint(attempt.now) !== basis) attempt.commit();
+    throw error;
+  });
+  // The victim may have released just before it was preempted.
+  await reserveIfFree(attempt, key, type);
+  return aborted;
 }
 
 /** The same host under another key keeps its access. */
@@ -98,7 +140,7 @@ function noteSurvivors(attempt: Attempt, victim: bigint): void {
 }
 
 export function fence(options: FenceOptions): Change {
-  const { key, victim, type } = options;
+  const { key, victim } = options;
   return {
     key,
     contended: true,
@@ -112,26 +154,8 @@ export function fence(options: FenceOptions): Change {
         );
       }
       if (isFenced(attempt.now, victim)) return `${formatKey(victim)} is already fenced.`;
-      if (!isKernelUnit(unit)) await enrol(attempt, unit.paths[0], key);
-      // The reservation comes first: without one, a host that loses its key can write as before.
-      if (!attempt.now.reservation) {
-        await reserveIfFree(attempt, key, type);
-        attempt.undoWith(async () => persistentIn(attempt.now) && sendRelease(attempt, { key }));
-      }
-      const listed = isListed(attempt.now, victim) !== false;
-      const aborted =
-        listed &&
-        (await evict(attempt, options).catch((error: unknown) => {
-          // Another survivor may have fenced the same victim a moment ago.
-          if (
-            error instanceof Refusal &&
-            attempt.current &&
-            isFenced(attempt.now, victim) &&
-            isListed(attempt.now, key)
-          )
-            return false;
-          throw error;
-        }));
+      if (!isKernelUnit(unit)) await enrolCaller(attempt, options);
+      const aborted = await shutOut(attempt, options);
       const held = persistentIn(attempt.now);
       if (!held || !isFenced(attempt.now, victim)) {
         throw new ScsiprError(

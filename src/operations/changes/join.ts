@@ -1,4 +1,4 @@
-import { isListed, persistentIn, spc2In, type Snapshot } from '../../device/snapshot.ts';
+import { anySpc2, isListed, persistentIn, spc2In, type Snapshot } from '../../device/snapshot.ts';
 import { forgetsUs, type Unit } from '../../device/unit.ts';
 import { ScsiprError } from '../../errors.ts';
 import { formatKey } from '../../scsi/key.ts';
@@ -6,19 +6,18 @@ import { describeType, typeOf } from '../../scsi/reservation-type.ts';
 import { Refusal, type Attempt } from '../attempt.ts';
 import type { Change } from '../change.ts';
 import { spc2Conflict } from '../explanations.ts';
-import { commandFor, describeReservation } from '../phrases.ts';
-import { enrolAll, noteWhoseRegistration } from './enrol.ts';
+import { describeReservation, takeoverCommand } from '../phrases.ts';
+import { aptplIs, enrolAll, noteWhoseRegistration } from './enrol.ts';
 import { onPaths } from './paths.ts';
 import { sendReserve } from './reserve.ts';
 
 export function refuseUnderSpc2(unit: Unit, snapshot: Snapshot): void {
-  const held = spc2In(snapshot);
-  if (held) throw spc2Conflict(unit, held);
+  if (anySpc2(snapshot)) throw spc2Conflict(unit, spc2In(snapshot));
 }
 
 /** Where this session's registration would be orphaned at once, one from an earlier run is as good. */
-export const orphanWillDo = ({ unit, run, now }: Attempt, key: bigint): boolean =>
-  forgetsUs(unit) && !run.batch && isListed(now, key) === true;
+export const orphanWillDo = ({ unit, run, now }: Attempt, key: bigint, aptpl: boolean | undefined): boolean =>
+  forgetsUs(unit) && !run.batch && isListed(now, key) === true && aptplIs(now, aptpl) === true;
 
 /** Reserves, unless another host gets there first. */
 export async function reserveIfFree(attempt: Attempt, key: bigint, type: number): Promise<void> {
@@ -38,7 +37,7 @@ export function join(key: bigint, type: number, aptpl: boolean | undefined): Cha
     throw new ScsiprError(
       'reservation-conflict',
       `The type differs: type ${type} was asked for, and there is ${describeReservation(held)}.`,
-      `Join with --type ${held.type}. Or, if the holder is down, take it:\n${commandFor(unit, 'takeover', { key, type, 'expect-holder': held.key })}`,
+      `Join with --type ${held.type}. Or, if the holder is down, take it:\n${takeoverCommand(unit, snapshot, key, type)}`,
       ['type-differs'],
     );
   }
@@ -49,7 +48,7 @@ export function join(key: bigint, type: number, aptpl: boolean | undefined): Cha
     guard,
     async run(attempt) {
       const { unit } = attempt;
-      if (!(attempt.now.reservation && orphanWillDo(attempt, key))) await enrolAll(attempt, key, aptpl);
+      if (!(attempt.now.reservation && orphanWillDo(attempt, key, aptpl))) await enrolAll(attempt, key, aptpl);
       await reserveIfFree(attempt, key, type);
       guard(unit, attempt.now);
       if (!isListed(attempt.now, key)) {

@@ -18,11 +18,11 @@ export function pathsFor({ unit, now }: Attempt, key: bigint): [Path, ...Path[]]
 }
 
 /** Sends a command down the first path that is not refused. A refusal changes nothing, so the next may try. */
-export async function sendAs(attempt: Attempt, key: bigint, request: ChangeRequest, goal: Goal): Promise<void> {
+export async function sendAs(attempt: Attempt, key: bigint, request: ChangeRequest, goal: Goal): Promise<Path> {
   let first: Refusal | null = null;
   for (const path of pathsFor(attempt, key)) {
     const conflict = await attempt.probe(path, request, goal);
-    if (!conflict) return;
+    if (!conflict) return path;
     first ??= conflict;
   }
   throw first as Refusal;

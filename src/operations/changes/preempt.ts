@@ -1,6 +1,7 @@
 import { isSameNexus } from '../../device/nexus.ts';
+import type { Path } from '../../device/path.ts';
 import { hasKey, isListed, persistentIn, UNREADABLE, withKey, type Snapshot } from '../../device/snapshot.ts';
-import { usageError } from '../../errors.ts';
+import { ScsiprError, usageError } from '../../errors.ts';
 import { formatKey } from '../../scsi/key.ts';
 import { scopeOf } from '../../scsi/pr-out.ts';
 import { DEFAULT_TYPE, describeType } from '../../scsi/reservation-type.ts';
@@ -19,6 +20,8 @@ export interface PreemptOptions {
   readonly type?: number;
   readonly element?: number;
   readonly abort: boolean;
+  /** It is no failure if the holder has just released, as the caller goes on to reserve. */
+  readonly mayEndFree?: boolean;
 }
 
 /** Under an all registrants type the holder's key reads as 0, and victim 0 is what takes the reservation. */
@@ -38,15 +41,29 @@ function victimsGone({ key, victim }: PreemptOptions, earlier: Snapshot): Goal {
 }
 
 /** Preempting one's own key, or everyone's, strips the sibling paths too. */
-async function mendPaths(attempt: Attempt, key: bigint, earlier: Snapshot): Promise<void> {
+async function mendPaths(
+  attempt: Attempt,
+  key: bigint,
+  earlier: Snapshot,
+  paths: readonly Path[],
+  stands: Goal,
+): Promise<void> {
   const { unit } = attempt;
   const mended: string[] = [];
-  for (const path of unit.paths.filter((candidate) => hasKey(candidate, earlier, key) !== false)) {
+  for (const path of paths.filter((candidate) => hasKey(candidate, earlier, key) !== false)) {
     const known = attempt.steps.length;
     await enrol(attempt, path, key);
-    attempt.commit();
+    if (!stands(attempt.now)) {
+      await attempt.rollBack();
+      throw new ScsiprError(
+        'state-mismatch',
+        'Another host took the reservation while the other paths were being registered again.',
+        'This host may have been fenced. Find out before you register again.',
+      );
+    }
     if (attempt.steps.slice(known).some(({ result }) => result === 'changed')) mended.push(path.name);
   }
+  attempt.commit();
   if (mended.length > 0)
     attempt.warn('paths-mended', `The preempt removed the registration of ${listOf(mended)}, so it was made again.`);
   const lost = missingFrom(attempt.now, earlier).filter(
@@ -61,12 +78,17 @@ async function mendPaths(attempt: Attempt, key: bigint, earlier: Snapshot): Prom
 
 export async function sendPreempt(attempt: Attempt, options: PreemptOptions): Promise<void> {
   const { key, victim, abort } = options;
+  if (abort && attempt.unit.paths.some(({ nexus }) => nexus.loopback)) {
+    const message = "PREEMPT AND ABORT through LIO's loopback fabric deadlocks the kernel, so it was not sent.";
+    throw new ScsiprError('guard-refused', message, 'Leave out --abort, or use an iSCSI path.', ['unsupported-action']);
+  }
   const earlier = attempt.now;
   const held = persistentIn(earlier);
   const type = options.type ?? held?.type ?? DEFAULT_TYPE;
   const element = options.element ?? held?.element ?? undefined;
   const gone = victimsGone(options, earlier);
-  const taken = takesReservation(earlier, victim) ? heldAs(attempt, { key, type, element }) : () => true;
+  const takes = takesReservation(earlier, victim);
+  const taken: Goal = takes ? heldAs(attempt, { key, type, element }) : () => true;
   const request = prOut({
     action: abort ? 'preempt-and-abort' : 'preempt',
     key,
@@ -74,10 +96,15 @@ export async function sendPreempt(attempt: Attempt, options: PreemptOptions): Pr
     type,
     ...scopeOf(element),
   });
-  await sendAs(attempt, key, request, (snapshot) => taken(snapshot) && gone(snapshot));
+  const goal: Goal = (snapshot) => ((options.mayEndFree && !snapshot.reservation) || taken(snapshot)) && gone(snapshot);
+  const sender = await sendAs(attempt, key, request, goal);
   // Nothing brings a victim back, so nothing before this is undone either.
   attempt.commit();
-  if (victim === key || victim === 0n) await mendPaths(attempt, key, earlier);
+  if (victim === key || victim === 0n) {
+    // The path that took the reservation keeps its registration, so it could only lose it to a fence.
+    const stripped = attempt.unit.paths.filter((path) => !takes || path !== sender);
+    await mendPaths(attempt, key, earlier, stripped, attempt.now.reservation ? taken : () => true);
+  }
 }
 
 export function preempt(options: PreemptOptions): Change {

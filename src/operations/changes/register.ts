@@ -5,7 +5,7 @@ import type { TransportId } from '../../scsi/transport-id.ts';
 import { covers, nodeName } from '../../scsi/transport-id-text.ts';
 import { prOut, type Attempt, type Goal, type Refusal } from '../attempt.ts';
 import type { Change } from '../change.ts';
-import { aptplOf, gained, mayHave, noteWhoseRegistration, rekey, stillListed, withdraw } from './enrol.ts';
+import { aptplIs, aptplOf, gained, mayHave, noteWhoseRegistration, rekey, stillListed, withdraw } from './enrol.ts';
 import { onPaths } from './paths.ts';
 
 export interface RegisterOptions {
@@ -20,7 +20,7 @@ export interface RegisterOptions {
 /** What the options ask for beyond this path's key, as far as the device shows it. */
 function extrasReached({ key, aptpl, transportIds }: RegisterOptions): Goal {
   return (snapshot) => {
-    if (aptpl !== undefined && snapshot.capabilities && snapshot.capabilities.ptplA !== aptpl) return false;
+    if (aptplIs(snapshot, aptpl) === false) return false;
     const names = withKey(snapshot, key).map(({ initiator }) => initiator);
     // LIO drops the ISID of a named initiator that is not logged in.
     const shown = (id: TransportId): boolean =>
@@ -53,10 +53,10 @@ async function registerPath(attempt: Attempt, path: Path, options: RegisterOptio
   const { key, oldKey = 0n, allTargetPorts, transportIds } = options;
   const { now } = attempt;
   const keyed = hasKey(path, now, key);
-  if (keyed && !spc2In(now) && extrasReached(options)(now) && !allTargetPorts) return;
+  if (keyed && !spc2In(now) && aptplIs(now, options.aptpl) && extrasReached(options)(now) && !allTargetPorts) return;
   if (options.ignoreExisting) return overwrite(attempt, path, options);
 
-  const extra = { aptpl: aptplOf(attempt, options.aptpl), allTargetPorts, transportIds };
+  const extra = { aptpl: options.aptpl, allTargetPorts, transportIds };
   // The device alone knows whether the path has the key already, and registering it as itself asks harmlessly.
   const asItself = transportIds.length === 0 && isListed(now, key) === true;
   const guesses = !asItself ? [oldKey] : keyed ? [key] : mayHave(path, now, key) ? [key, oldKey] : [oldKey, key];
@@ -64,6 +64,7 @@ async function registerPath(attempt: Attempt, path: Path, options: RegisterOptio
   for (const guess of new Set(guesses)) {
     const conflict = await rekey(attempt, path, guess, key, extra, extrasReached(options));
     if (!conflict) return;
+    if (withKey(attempt.now, key).length < withKey(now, key).length) throw conflict;
     conflicts.set(guess, conflict);
   }
   throw (conflicts.get(oldKey) ?? conflicts.get(key)) as Refusal;

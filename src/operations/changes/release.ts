@@ -3,7 +3,7 @@ import { ScsiprError } from '../../errors.ts';
 import { formatKey } from '../../scsi/key.ts';
 import { scopeOf } from '../../scsi/pr-out.ts';
 import { DEFAULT_TYPE } from '../../scsi/reservation-type.ts';
-import { prOut, Refusal, type Attempt } from '../attempt.ts';
+import { prOut, Refusal, type Attempt, type Goal } from '../attempt.ts';
 import type { Change } from '../change.ts';
 import { commandFor } from '../phrases.ts';
 import { isOnlyOurs, pathsFor } from './paths.ts';
@@ -44,10 +44,12 @@ export async function sendRelease(attempt: Attempt, { key, type, element }: Rele
     type: type ?? held?.type ?? DEFAULT_TYPE,
     ...scopeOf(element ?? held?.element),
   });
+  // Another host may reserve before the read-back.
+  const goal: Goal = (snapshot) => !snapshot.reservation || (held?.key === key && persistentIn(snapshot)?.key !== key);
   const failures: ScsiprError[] = [];
   for (const path of pathsFor(attempt, key)) {
     try {
-      return await attempt.send(path, request, ({ reservation }) => reservation === null);
+      return await attempt.send(path, request, goal);
     } catch (error) {
       if (!(error instanceof ScsiprError) || !(error instanceof Refusal || error.code === 'state-mismatch'))
         throw error;

@@ -21,7 +21,7 @@ export function heldAs({ unit }: Attempt, { key, type, element }: Wanted): Goal 
   };
 }
 
-export function sendReserve(attempt: Attempt, wanted: Wanted, goal = heldAs(attempt, wanted)): Promise<void> {
+export function sendReserve(attempt: Attempt, wanted: Wanted, goal = heldAs(attempt, wanted)): Promise<unknown> {
   const { key, type, element } = wanted;
   return sendAs(attempt, key, prOut({ action: 'reserve', key, type, ...scopeOf(element) }), goal);
 }

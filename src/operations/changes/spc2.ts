@@ -1,5 +1,6 @@
 /** SPC-2's RESERVE and RELEASE, and the reset that ends a reservation whose holder is gone. */
-import { persistentIn, spc2In } from '../../device/snapshot.ts';
+import { isTgt } from '../../device/quirks.ts';
+import { anySpc2, persistentIn, spc2In } from '../../device/snapshot.ts';
 import { hidesOwnSpc2, isKernelUnit, routesOf } from '../../device/unit.ts';
 import { ScsiprError } from '../../errors.ts';
 import { listOf } from '../../text.ts';
@@ -7,9 +8,9 @@ import type { Attempt, Goal } from '../attempt.ts';
 import type { Change } from '../change.ts';
 import { describeReservation } from '../phrases.ts';
 
-const noSpc2: Goal = (snapshot) => spc2In(snapshot) === null;
+const noSpc2: Goal = (snapshot) => !anySpc2(snapshot);
 
-const blind = ({ unit, now }: Attempt): boolean => hidesOwnSpc2(unit, now.supported) && !now.registrations?.length;
+const blind = ({ unit, now }: Attempt): boolean => hidesOwnSpc2(unit, now.supported);
 
 function notePersistent(attempt: Attempt): void {
   const held = persistentIn(attempt.now);
@@ -25,7 +26,11 @@ export function spc2Reserve(ten: boolean, held: boolean): Change {
   return {
     legacy: true,
     contended: true,
-    guard(unit) {
+    guard(unit, { registrations }) {
+      if (isTgt(unit.identity) && registrations?.length) {
+        const message = 'Persistent registrations exist. tgt would grant the RESERVE all the same, and then hide it.';
+        throw new ScsiprError('guard-refused', message, 'Choose a free device for the drill.', ['registrations-exist']);
+      }
       if (routesOf(unit).length === 1) return;
       throw new ScsiprError(
         'guard-refused',
@@ -65,9 +70,9 @@ export function spc2Release(ten: boolean): Change {
     async run(attempt) {
       const { unit, now } = attempt;
       const held = spc2In(now);
-      const unseen = !held && blind(attempt);
+      const unseen = !anySpc2(now) && blind(attempt);
       notePersistent(attempt);
-      if (!held && !unseen) return 'There is no SPC-2 reservation to release.';
+      if (!anySpc2(now) && !unseen) return 'There is no SPC-2 reservation to release.';
       await attempt.send(
         unit.paths.find(({ name }) => name === held?.path) ?? unit.paths[0],
         { kind: 'spc2', action: 'release', ten },
@@ -94,6 +99,6 @@ export const reset: Change = {
       "A reset aborts every host's commands, and a tape may rewind: check its position before writing.",
     );
     notePersistent(attempt);
-    return `Reset the logical unit${spc2In(now) ? ', which ended the SPC-2 reservation' : ''}.`;
+    return `Reset the logical unit${anySpc2(now) ? ', which ended the SPC-2 reservation' : ''}.`;
   },
 };

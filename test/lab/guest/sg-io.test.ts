@@ -80,6 +80,27 @@ test("a key from before a new login is not taken for this path's", async () => {
   });
 });
 
+test("PREEMPT AND ABORT is not sent through LIO's loopback fabric, where it would deadlock the kernel", async () => {
+  await must('sg_persist -n -o -G -S a1 $SG_A1; sg_persist -n -o -G -S c1 $SG_SAS');
+  const { code, device } = await inGuest('fence $SG_SAS --key c1 --victim a1');
+  expect([code, device.changed, device.error.hint]).toEqual([36, false, expect.stringContaining('--allow-no-abort')]);
+  expect([(await inGuest('fence $SG_SAS --key c1 --victim a1 --allow-no-abort')).code, await writable()]).toEqual([
+    0,
+    'SAS',
+  ]);
+});
+
+test('two disks whose WWIDs are the same are not taken for paths to one', async () => {
+  const target = 'iqn.2003-01.org.example:twins';
+  const stores = [1, 2].map((twin) => `add_backstore twin${twin} 5ca1ab1e-0009-4000-8000-00000000000${twin}`);
+  await must(
+    `${stores.join('; ')}; add_portal_group ${target} 1 3260 twin1 twin2; attach host-a ${target} 127.0.0.1:3260,1 1`,
+  );
+  onTestFinished(() => must(`detach ${target}; remove_target ${target}`));
+  const twins = (await inGuest('status --all')).json.devices.slice(2);
+  expect([twins.length, twins[0].identity.wwid]).toEqual([2, twins[1].identity.wwid]);
+});
+
 test('each kind of wrong device has its own message, and exits 15', async () => {
   await must(`load_modules nvme; wait_for test -e /dev/nvme0n1; addpart $DISK_B2_1 1 2048 2048`);
   onTestFinished(() => must('delpart $DISK_B2_1 1'));
