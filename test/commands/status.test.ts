@@ -1,4 +1,6 @@
 import { describe, expect, test } from 'vitest';
+import { descriptorsOf } from '../../src/model/report.ts';
+import { encodeFullStatus } from '../../src/scsi/pr-in-encode.ts';
 import { as, codes, flat, json, keysOf, ok, scsipr } from '../support/cli.ts';
 import { nexus } from '../support/nexus.ts';
 import { isRead, practice, withData, withoutFullStatus, withSense, withStatus } from '../support/practice.ts';
@@ -183,6 +185,24 @@ describe('trustworthy replies', () => {
     const keys = await json(`keys ${disk.url}`);
     expect([keys.code, keys.device.keys.length]).toEqual([97, 1023]);
     expect((await json(`check ${disk.url} --not-registered 44c`)).device.error.code).toBe('cannot-tell');
+  });
+
+  test('a full status that is cut silently, even with more room, is found out by the count of keys', async () => {
+    const disk = await practice({ state: { registrants: many(200) } });
+    disk.answer = (cdb, real) => {
+      if (!isRead(cdb, 3)) return real();
+      const { generation, registrants } = disk.state();
+      return withData(
+        encodeFullStatus(generation, descriptorsOf({ ...disk.state(), registrants: registrants.slice(0, 103) })),
+      );
+    };
+    const { code, device } = await json(`full-status ${disk.url}`);
+    expect([code, device.error.message, device.reservation]).toEqual([
+      97,
+      expect.stringContaining('103 of 200'),
+      undefined,
+    ]);
+    expect(codes((await ok(`status ${disk.url}`)).warnings)).toEqual(['reply-cut']);
   });
 
   test('a change between two reads is never shown half', async () => {

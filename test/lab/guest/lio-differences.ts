@@ -23,14 +23,15 @@ export const LIO_DIFFERENCES = [
       request.action === 'release' && rule === 'wrong-key' && !holds && lio.answer === 'GOOD',
   },
   {
-    name: 'under type 7 or 8, any preempt makes a new reservation and spares its sender',
+    name: 'under type 7 or 8, a preempt spares its sender, and makes a new reservation if it removes anyone',
     parts: ['keys', 'held', 'told'],
-    applies: ({ request, rule, type, lio, from }) =>
+    applies: ({ request, rule, type, lio, before, from }) =>
       request.action?.startsWith('preempt') &&
       rule === null &&
       type >= 7 &&
       request.serviceActionKey !== 0n &&
-      lio.held === `${request.type >= 7 ? 'all' : from} type ${request.type}` &&
+      lio.held ===
+        (lio.keys === before.keys ? before.held : `${request.type >= 7 ? 'all' : from} type ${request.type}`) &&
       lio.keys
         .split(' ')
         .every((entry) => entry.startsWith(`${from}=`) || !entry.endsWith(`=${request.serviceActionKey}`)),

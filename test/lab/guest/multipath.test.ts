@@ -153,7 +153,7 @@ describe('with multipathd', () => {
     await must(`set_path_state $DISK_A2 running; ${pathIs('active')}; wait_for can_write $DISK_A2`);
     expect(await writable()).toBe('A1 A2');
     expect((await inGuest(`unregister ${A} --key a1`)).device).toMatchObject({ state: 'free', warnings: [] });
-    expect(await must('multipathd map mpatha getprkey')).toBe('none\n');
+    expect(await must('multipathd getprkey map mpatha')).toBe('none\n');
   });
 
   test('a daemon that is not set up to take a key is warned of', async () => {

@@ -134,7 +134,7 @@ test('every form of TransportID, on the practice target', async () => {
     'spi,7,2 # a comment',
     'sbp,0011223344556677',
     'sas,0000c50005b32001',
-    'sop,001a',
+    'a,0,0,1a',
     'iqn.2026-01.org.example:x',
     '4,0,0,0,0,0,0,0,1,2,3',
     '2 0 0 0 1',
