@@ -78,7 +78,7 @@ export class Attempt {
     public now: Snapshot,
     private readonly driver: Driver,
     readonly run: Run,
-    /** The same command has just changed a device of this identity, most likely through another path. */
+    /** Another path that the command names leads to this device too, and holds it or has just changed it. */
     readonly revisit = false,
   ) {}
 

@@ -3,7 +3,7 @@ import type { Deadline } from '../deadline.ts';
 import type { DeviceAddress } from '../device/address.ts';
 import type { Path } from '../device/path.ts';
 import { notSupportedError } from '../device/read-reply.ts';
-import { fingerprint, UNREADABLE, type Snapshot } from '../device/snapshot.ts';
+import { fingerprint, holds, persistentIn, UNREADABLE, type Snapshot } from '../device/snapshot.ts';
 import type { Unit } from '../device/unit.ts';
 import { asScsiprError, interrupted, ScsiprError, type ErrorCode } from '../errors.ts';
 import { Attempt, type Step } from './attempt.ts';
@@ -34,6 +34,7 @@ interface Candidate {
   /** Why `before` could not be read. */
   readonly unreadable: ErrorCode | null;
   readonly remainingMs: number;
+  readonly revisit: boolean;
 }
 
 /** After a signal, how long a command under way and its read-back may still take. */
@@ -73,21 +74,37 @@ async function examine(
       },
     );
     if (!before.supported && !change.legacy) throw notSupportedError();
-    change.guard?.(unit, before, false);
-    return { unit, witnesses, before, unreadable, remainingMs: deadline.remaining };
+    return { unit, witnesses, before, unreadable, remainingMs: deadline.remaining, revisit: false };
   } catch (caught) {
     const error = run.signal.aborted ? interrupted() : asScsiprError(caught);
     return unit ? stopped({ unit, before }, error) : { ...failure(address.name, error), change: UNTOUCHED };
   }
 }
 
+/** The logical units that one of the named paths is the single holder of. */
+function unitsHeld(examined: readonly (Candidate | Report)[]): Set<string> {
+  const holding = examined
+    .filter((result) => 'unit' in result)
+    .filter(({ unit, before }) => persistentIn(before)?.key && unit.paths.some((path) => holds(path, before)));
+  return new Set(holding.map(({ unit }) => identityKey(unit)));
+}
+
+function guarded(candidate: Candidate, change: Change, revisit: boolean): Candidate | Report {
+  try {
+    change.guard?.(candidate.unit, candidate.before, revisit);
+    return { ...candidate, revisit };
+  } catch (error) {
+    return stopped(candidate, asScsiprError(error));
+  }
+}
+
 async function simulate(
-  { unit, before, unreadable }: Candidate,
+  { unit, before, unreadable, revisit }: Candidate,
   change: Change,
   run: Run,
 ): Promise<[Attempt, Ending, Prediction]> {
   const simulator = new Simulator(unit, before, change.key, unreadable === 'reservation-lost');
-  const attempt = new Attempt(unit, before, before, simulator, run);
+  const attempt = new Attempt(unit, before, before, simulator, run, revisit);
   return [attempt, await carryOut(change, attempt), simulator.prediction];
 }
 
@@ -127,7 +144,7 @@ async function execute(
     before,
     realDriver(unit, witnesses, deadline, run.signal),
     run,
-    basis === 'revisit',
+    candidate.revisit || basis === 'revisit',
   );
   if (basis !== 'fresh' && before !== UNREADABLE) {
     try {
@@ -179,7 +196,9 @@ export async function perform(addresses: readonly DeviceAddress[], run: Run, cha
   });
   const reports: Report[] = [];
   const queue: [number, Candidate][] = [];
-  for (const [index, result] of examined) {
+  const held = unitsHeld(examined.map(([, result]) => result));
+  for (const [index, found] of examined) {
+    const result = 'unit' in found ? guarded(found, change, held.has(identityKey(found.unit))) : found;
     if ('unit' in result) queue.push([index, result]);
     else reports[index] = result;
   }

@@ -133,6 +133,27 @@ test('two paths to one device are not taken for rivals', async () => {
   const disk = await joined('a');
   const { code } = await json(`takeover ${disk.url} ${disk.second} --key b1 --type 5 --expect-holder a1`);
   expect([code, disk.keys()]).toEqual([0, ['b1', 'b1']]);
+  for (const flag of ['--expect-holder a1', '--yes']) {
+    const again = await json(`takeover ${disk.second} ${disk.url} --key b1 --type 5 ${flag}`);
+    expect([again.code, again.json.changed, disk.keys()]).toEqual([0, false, ['b1', 'b1']]);
+  }
+});
+
+test('an element reservation stops join by its scope, and is taken over as the whole unit', async () => {
+  const disk = await joined('a', { type: 0 });
+  await ok(on(disk, 'a', 'reserve --type 5 --element 7'));
+  expect((await json(on(disk, 'b', 'join'))).device.error.message).toMatch(/^The scope differs/);
+  expect((await ok(on(disk, 'b', 'takeover --type 5 --expect-holder a1'))).reservation).toMatchObject({
+    key: '0xb1',
+    element: null,
+  });
+});
+
+test('an expected holder that had released keeps its key, which is warned of', async () => {
+  const disk = await joined('a', { type: 0 });
+  expect(codes((await ok(on(disk, 'b', 'takeover --type 5 --expect-holder a1'))).warnings)).toContain(
+    'expected-holder-remains',
+  );
 });
 
 describe('APTPL', () => {

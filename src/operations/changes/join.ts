@@ -36,8 +36,10 @@ export function join(key: bigint, type: number, aptpl: boolean | undefined): Cha
     if (!held || (held.type === type && held.element === null)) return;
     throw new ScsiprError(
       'reservation-conflict',
-      `The type differs: type ${type} was asked for, and there is ${describeReservation(held)}.`,
-      `Join with --type ${held.type}. Or, if the holder is down, take it:\n${takeoverCommand(unit, snapshot, key, type)}`,
+      held.element === null
+        ? `The type differs: type ${type} was asked for, and there is ${describeReservation(held)}.`
+        : `The scope differs: element ${held.element} alone has ${describeReservation(held)}.`,
+      `${held.element === null ? `Join with --type ${held.type}` : 'Have its holder release it'}. Or, if the holder is down, take it:\n${takeoverCommand(unit, snapshot, key, type)}`,
       ['type-differs'],
     );
   }

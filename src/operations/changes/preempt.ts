@@ -18,7 +18,8 @@ export interface PreemptOptions {
   readonly key: bigint;
   readonly victim: bigint;
   readonly type?: number;
-  readonly element?: number;
+  /** Null is the whole unit. By default, the scope is the one held. */
+  readonly element?: number | null;
   readonly abort: boolean;
   /** It is no failure if the holder has just released, as the caller goes on to reserve. */
   readonly mayEndFree?: boolean;
@@ -85,7 +86,7 @@ export async function sendPreempt(attempt: Attempt, options: PreemptOptions): Pr
   const earlier = attempt.now;
   const held = persistentIn(earlier);
   const type = options.type ?? held?.type ?? DEFAULT_TYPE;
-  const element = options.element ?? held?.element ?? undefined;
+  const element = (options.element === undefined ? held?.element : options.element) ?? undefined;
   const gone = victimsGone(options, earlier);
   const takes = takesReservation(earlier, victim);
   const taken: Goal = takes ? heldAs(attempt, { key, type, element }) : () => true;

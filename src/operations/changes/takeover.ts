@@ -111,7 +111,7 @@ async function oust(attempt: Attempt, options: TakeoverOptions, incumbents: read
   if (held && isAllRegistrants(held.type) && rival !== undefined)
     await sendPreempt(attempt, { key, victim: rival, abort });
   if (held && attempt.now.reservation)
-    await sendPreempt(attempt, { key, victim: held.key, type, abort, mayEndFree: true });
+    await sendPreempt(attempt, { key, victim: held.key, type, element: null, abort, mayEndFree: true });
 }
 
 async function seize(
@@ -128,7 +128,7 @@ async function seize(
   if (held && keyHasIt(now, options) && (ours ?? (await provesOurs(attempt, key, held.type)))) {
     const onLivePath = unit.paths.some((path) => holds(path, now) !== false);
     if (!onLivePath || held.type !== type || held.element !== null)
-      await sendPreempt(attempt, { key, victim: held.key, type, abort: false });
+      await sendPreempt(attempt, { key, victim: held.key, type, element: null, abort: false });
     return;
   }
   if (lostRace(attempt, incumbents)) throw beaten(attempt, options);
@@ -176,10 +176,16 @@ export function takeover(options: TakeoverOptions): Change {
     async run(attempt) {
       const { now, revisit } = attempt;
       const held = persistentIn(now);
-      const typed = held?.type === type;
+      const typed = held?.type === type && held.element === null;
       if (revisit && typed && holderKeys(now).includes(key)) await enrolAll(attempt, key, aptpl);
       else if (!(typed && keyHasIt(now, options) && orphanWillDo(attempt, key, aptpl))) await contend(attempt, options);
       noteWhoseRegistration(attempt);
+      if (expectHolder && expectHolder !== key && isListed(attempt.now, expectHolder)) {
+        attempt.warn(
+          'expected-holder-remains',
+          `${formatKey(expectHolder)} is still registered, as no other nexus held the reservation under it. \`scsipr fence\` removes it.`,
+        );
+      }
       const holding = `${formatKey(key)} ${attempt.changed ? '' : 'already '}holds it as ${describeType(type)}.`;
       const ousted = rivalsIn(now, key).filter((rival) => !holderKeys(attempt.now).includes(rival));
       return attempt.changed ? `Took over${ousted.length > 0 ? ` from ${keyList(ousted)}` : ''}: ${holding}` : holding;
