@@ -165,9 +165,9 @@ describe('on scsi_debug', () => {
 
   test('twelve hung devices neither hold up the rest nor keep the answer back', async () => {
     await debugDevices('add_host=12 dsense=1 no_uld=1 host_max_queue=0');
-    // Each command now takes 25 s, far longer than the run that follows waits for it.
-    await must('echo $((25 * 250)) >/sys/bus/pseudo/drivers/scsi_debug/delay');
-    const { code, json } = await inGuest('status --all --timeout 6');
+    // Each command now takes 45 s, far longer than the run that follows waits for it.
+    await must('echo $((45 * 250)) >/sys/bus/pseudo/drivers/scsi_debug/delay');
+    const { code, json } = await inGuest('status --all --timeout 15');
     const outcomes = json.devices.map(({ error, state }) => error?.code ?? state);
     expect([code, ...outcomes]).toEqual([33, 'free', 'free', ...Array(12).fill('timeout')]);
     expect(await must('cat /sys/bus/pseudo/drivers/scsi_debug/adapter*/host*/target*/*/device_busy | sort -u')).toBe(
