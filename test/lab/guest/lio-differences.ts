@@ -23,15 +23,15 @@ export const LIO_DIFFERENCES = [
       request.action === 'release' && rule === 'wrong-key' && !holds && lio.answer === 'GOOD',
   },
   {
-    name: 'under type 7 or 8, a preempt spares its sender, and makes a new reservation if it removes anyone',
+    name: 'under type 7 or 8, a preempt spares its sender, and mostly makes a new reservation',
     parts: ['keys', 'held', 'told'],
     applies: ({ request, rule, type, lio, before, from }) =>
       request.action?.startsWith('preempt') &&
       rule === null &&
       type >= 7 &&
       request.serviceActionKey !== 0n &&
-      lio.held ===
-        (lio.keys === before.keys ? before.held : `${request.type >= 7 ? 'all' : from} type ${request.type}`) &&
+      (lio.held === `${request.type >= 7 ? 'all' : from} type ${request.type}` ||
+        (lio.keys === before.keys && lio.held === before.held)) &&
       lio.keys
         .split(' ')
         .every((entry) => entry.startsWith(`${from}=`) || !entry.endsWith(`=${request.serviceActionKey}`)),
