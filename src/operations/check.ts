@@ -9,6 +9,7 @@ import { ScsiprError } from '../errors.ts';
 import { formatKey } from '../scsi/key.ts';
 import { describeType, isAllRegistrants } from '../scsi/reservation-type.ts';
 import { count, listOf } from '../text.ts';
+import { anyOf } from '../uncertain.ts';
 import { eachUnit } from './each-unit.ts';
 import { overviewOf, stateOf } from './overview.ts';
 import { commandFor, describeReservation } from './phrases.ts';
@@ -47,8 +48,7 @@ function checkPaths(unit: Unit, snapshot: Snapshot, keys: readonly bigint[]): Ch
   const routes = routesOf(unit);
   const verdicts = routes.map((route) => {
     if (keys.length === 0) return standingOf(route, snapshot).registered;
-    const matches = keys.map((key) => hasKey(route, snapshot, key));
-    return matches.includes(true) || (matches.includes(null) ? null : false);
+    return anyOf(keys.map((key) => hasKey(route, snapshot, key)));
   });
   const where = (verdict: boolean | null): string =>
     listOf(routes.filter((_, index) => verdicts[index] === verdict).map(({ name }) => name));

@@ -12,6 +12,7 @@ import type { Report } from '../operations/report.ts';
 import type { Loss } from '../operations/simulator.ts';
 import { formatKey } from '../scsi/key.ts';
 import { formatTransportId } from '../scsi/transport-id-text.ts';
+import { anyOf } from '../uncertain.ts';
 import {
   capabilitiesField,
   errorField,
@@ -84,10 +85,6 @@ export interface Document {
 }
 
 type Fields = Partial<DeviceDocument>;
-
-/** True if any is, and false only if none can be. */
-export const anyOf = (values: readonly (boolean | null)[]): boolean | null =>
-  values.includes(true) || (values.includes(null) ? null : false);
 
 function overviewFields({ state, snapshot, holder, registrations, paths }: Overview): Fields {
   const { reservation, generation, capabilities, evidence } = snapshot;

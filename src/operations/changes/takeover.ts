@@ -3,6 +3,7 @@ import { routesOf, type Unit } from '../../device/unit.ts';
 import { asScsiprError, ScsiprError } from '../../errors.ts';
 import { formatKey } from '../../scsi/key.ts';
 import { describeType, isAllRegistrants } from '../../scsi/reservation-type.ts';
+import { anyOf } from '../../uncertain.ts';
 import { Refusal, type Attempt } from '../attempt.ts';
 import type { Change } from '../change.ts';
 import { holderOf, keyList, takeoverCommand } from '../phrases.ts';
@@ -43,7 +44,7 @@ function isOurs(unit: Unit, snapshot: Snapshot, options: TakeoverOptions): boole
     const keyed = hasKey(route, snapshot, options.key);
     return keyed && holds(route, snapshot);
   });
-  return verdicts.includes(true) || (verdicts.includes(null) ? null : false);
+  return anyOf(verdicts);
 }
 
 function someoneElse(unit: Unit, snapshot: Snapshot, { key, type }: TakeoverOptions, lead: string): ScsiprError {
