@@ -153,7 +153,7 @@ export interface Report extends Findings {
 export function reportOn(unit: Unit, findings: Findings): Report {
   const { warnings, unitAttentions } = unit.notes.take();
   const all = [...warnings, ...(findings.overview?.warnings ?? []), ...(findings.warnings ?? [])];
-  return { device: unit.name, identity: unit.identity, ...findings, warnings: all, unitAttentions };
+  return Object.assign({}, findings, { device: unit.name, identity: unit.identity, warnings: all, unitAttentions });
 }
 
 /** For a device that could not be opened. */

@@ -123,6 +123,17 @@ describe('a device that tells less', () => {
     expect((await json(`full-status ${disk.url}`)).code).toBe(5);
   });
 
+  test('capabilities are shown even where a conflict hides the keys', async () => {
+    const disk = await practice();
+    const { capabilities } = await ok(`status ${disk.url}`);
+    disk.answer = (cdb, real) => (cdb[0] === 0x12 || isRead(cdb, 2) ? real() : withStatus(0x18));
+    expect(await ok(`status ${disk.url}`)).toMatchObject({
+      state: 'spc2-reserved',
+      registrations: null,
+      capabilities: { ...capabilities },
+    });
+  });
+
   test('without persistent reservations it exits 9', async () => {
     const disk = await practice();
     disk.answer = (cdb, real) => (isRead(cdb) ? withSense(5, 0x20, 0) : real());

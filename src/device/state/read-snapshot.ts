@@ -80,7 +80,8 @@ function persistentFindings(replies: Replies, found: Survey, unit: Unit, sign: S
   return {
     supported: true,
     generation: replies.keys.generation,
-    reservation: held && { initiator: holder?.initiator ?? null, targetPort: holder?.targetPort ?? null, ...held },
+    reservation:
+      held && Object.assign({}, held, { initiator: holder?.initiator ?? null, targetPort: holder?.targetPort ?? null }),
     registrations,
     complete: replies.keys.complete,
     reversedIsids,
@@ -136,14 +137,13 @@ async function readOnce(unit: Unit, deadline: Deadline, witnesses: readonly Path
   const read = surveys.map(({ path }) => path);
   const findings = await interpret(found, agreed ? read : [found.path], unit, deadline);
   const disagreement = agreed ? [] : [{ code: PATHS_DISAGREE, message: describeDisagreement(surveys) }];
-  return {
+  return Object.assign({}, findings, {
     capabilities: found.capabilities,
-    ...findings,
     down: unit.paths.filter((path) => !read.includes(path)).map(({ name }) => name),
     standby: read.filter((path) => idleStates.has(path)).map(({ name }) => name),
     idleStates: Object.fromEntries([...idleStates].map(([{ name }, state]) => [name, state])),
     warnings: [...disagreement, ...findings.warnings],
-  };
+  });
 }
 
 /** Reads through every live path. `witnesses` are other nexuses of ours, for seeing an SPC-2 reservation. */

@@ -51,7 +51,8 @@ function pathViews(unit: Unit, snapshot: Snapshot): PathView[] {
 
 export function overviewOf(unit: Unit, snapshot: Snapshot): Overview {
   const { reservation } = snapshot;
-  const registrations = snapshot.registrations?.map((entry) => Object.assign(ownershipOf(unit, entry), entry)) ?? null;
+  const registrations =
+    snapshot.registrations?.map((entry) => Object.assign({}, entry, ownershipOf(unit, entry))) ?? null;
   const paths = pathViews(unit, snapshot);
   const spc2Path = spc2In(snapshot)?.path;
   return {
