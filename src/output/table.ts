@@ -1,4 +1,5 @@
 import type Table from 'cli-table3';
+import { isPlainAscii } from '../text.ts';
 import { pageWidth, wrapLine } from './layout.ts';
 
 const GAP = 2;
@@ -50,6 +51,6 @@ export function table(head: readonly string[], rows: readonly (readonly string[]
     (cells[0] ?? []).map((_, column) => cells.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0)),
   );
   const wrapped = cells.map((row) => row.map((cell, column) => wrapLine(cell, widths[column] ?? 0, true)));
-  if (cells.length <= MOST_ROWS && /[^ -~]/.test(cells.join())) return measured(wrapped);
+  if (cells.length <= MOST_ROWS && !isPlainAscii(cells.join())) return measured(wrapped);
   return wrapped.flatMap((row) => padded(row, widths)).join('\n');
 }

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { table } from '../../src/output/table.ts';
 
-test('a long table looks like a short one, wraps to 100 columns and drops an empty column', () => {
+test('a table wraps to 100 columns, and drops an empty column', () => {
   const rows = (length) => Array(length).fill(['0xa1', '', 'x'.repeat(120), 'some words that need more than one line']);
   const [short, long] = [1, 50].map((length) => table(['KEY', 'EMPTY', 'NAME', 'NOTE'], rows(length)).split('\n'));
   expect(short).toEqual([
@@ -11,6 +11,18 @@ test('a long table looks like a short one, wraps to 100 columns and drops an emp
     `${' '.repeat(82)}line`,
   ]);
   expect([long.slice(0, 4), long.length]).toEqual([short, 151]);
+});
+
+test('a table that cli-table3 draws looks like one that is padded without it', () => {
+  const drawn = (letter) =>
+    table(
+      ['KEY', 'EMPTY', 'NAME', 'NOTE'],
+      [
+        [letter, '', 'x'.repeat(120), 'some words'],
+        ['0xa1', '', 'y', ''],
+      ],
+    );
+  expect(drawn('é').replace('é', 'e')).toBe(drawn('e'));
 });
 
 test('wide characters are kept whole, and the next column still lines up', () => {
