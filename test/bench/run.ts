@@ -155,6 +155,7 @@ async function watching() {
       if (samples.set(polls - 1, await usage()).size === 3) resolve();
     };
   });
+  await stop(child);
   const [first, , last] = samples.values();
   const series = (name, show = megabytes) => [...samples.values()].map((sample) => show(sample[name])).join(', ');
   const when = 'watch after 100, 5,000 and 10,000 polls';
