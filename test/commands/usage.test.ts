@@ -85,6 +85,11 @@ test.each([
   }
 });
 
+test("where colour is on, none of oclif's shows in an error", async () => {
+  const { device, json: document } = await json('fence /dev/null', { env: { FORCE_COLOR: '1', NO_COLOR: undefined } });
+  expect([device, document.error.message]).toEqual([undefined, 'Missing the flag --key. Missing the flag --victim.']);
+});
+
 test('a port where nothing listens exits 35, and an unknown target 15', async () => {
   expect((await json(`status iscsi://127.0.0.1:${await freePort()}/iqn.x/0`)).code).toBe(35);
   expect((await json(`status ${(await practice()).url.replace('practice', 'other')}`)).device.error.code).toBe(

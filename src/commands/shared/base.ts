@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from 'node:util';
 import { Command } from '@oclif/core/command';
 import type { Config } from '@oclif/core/config';
 import type { Input, ParserOutput } from '@oclif/core/parser';
@@ -61,7 +62,8 @@ export abstract class ScsiprCommand extends Command {
         Object.assign(parsed.args, { [names[list] ?? '']: operands.slice(list) });
       return parsed;
     } catch (error) {
-      const said = (error as Error).message
+      // On a terminal, oclif dims parts of it.
+      const said = stripVTControlCharacters((error as Error).message)
         .replace(/\nSee more help with --help$/, '')
         .replace(/^Parsing (\S+) \n\t/, '$1: ');
       const message = said.replace(/^The following errors? occurred:\s+/, '').replace(/\s*\n\s*/g, '. ');
