@@ -6,6 +6,7 @@ import type { Path } from '../device/path.ts';
 import { readSnapshot } from '../device/state/read-snapshot.ts';
 import type { Snapshot } from '../device/state/snapshot.ts';
 import type { Unit } from '../device/unit.ts';
+import { interrupted } from '../errors.ts';
 
 /** What an operation is given: the user's settings, and its ways to the outside. */
 export interface Run {
@@ -56,6 +57,19 @@ export async function within<T>(
   } finally {
     hurriersOf(signal).delete(hurry);
     release();
+  }
+}
+
+/** For reading, within --timeout. A signal keeps it from starting, ends it at once, and voids what it has found. */
+export async function untilSignal<T>(run: Run, work: (deadline: Deadline) => Promise<T>): Promise<T> {
+  const heed = (): void => {
+    if (run.signal.aborted) throw interrupted();
+  };
+  heed();
+  try {
+    return await within(run.timeoutMs, 0, run, work);
+  } finally {
+    heed();
   }
 }
 

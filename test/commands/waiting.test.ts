@@ -1,6 +1,6 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { codes, json, ok, start } from '../support/cli.ts';
-import { practice } from '../support/practice.ts';
+import { isRead, practice, withStatus } from '../support/practice.ts';
 import { until } from '../support/process.ts';
 import { cdbIn, startRelay } from '../support/relay.ts';
 import { validated } from '../support/schema.ts';
@@ -127,4 +127,41 @@ describe.each(['SIGINT', 'SIGTERM'])('%s in the middle of a change', (signal) =>
       [false, 'interrupted', []],
     ]);
   });
+});
+
+test.each([
+  ['batch -', 'reads', 0x5e, 300],
+  ['register URL --expand --yes --key a1', 'reads', 0x5e, 300],
+  ['register URL --expand --yes --key a1', 'INQUIRY', 0x12, 300],
+  ['batch -', 'the list of LUNs', 0xa0, 1],
+  ['register URL --expand --yes --key a1', 'the list of LUNs', 0xa0, 1],
+])('a signal ends %s while it waits for %s, and no queued device is begun', async (line, _, opcode, devices) => {
+  const { disk, relay } = await relayed({ luns: 300 });
+  const whole = relay.url.replace(/\/0$/, '');
+  const run = start(`${line.replace('URL', whole)} --timeout 600 --json`, { input: `status ${whole}` });
+  onTestFinished(() => run.child.kill('SIGKILL'));
+  relay.onPdu = (pdu) => {
+    if (cdbIn(pdu)?.[0] !== opcode) return undefined;
+    if (!run.child.killed) run.child.kill('SIGTERM');
+    return 'drop';
+  };
+  const { code, stdout } = await run.done;
+  expect([code, disk.sent]).toEqual([99, []]);
+  expect(validated(stdout).devices.map(({ error }) => error.code)).toEqual(Array(devices).fill('interrupted'));
+});
+
+test('a signal while one device is read leaves the others interrupted too', async () => {
+  const disk = await practice({ luns: 2 });
+  const run = start(`register ${disk.url} ${disk.lun(1)} --key a1 --timeout 600 --json`);
+  onTestFinished(() => run.child.kill('SIGKILL'));
+  // The client answers each BUSY with another try, which shows that it has taken in the answers of LUN 0.
+  let tries = 0;
+  disk.answer = (cdb, real, lun) => {
+    if (lun === 0 || !isRead(cdb, 0)) return real();
+    if (++tries === 3) run.child.kill('SIGTERM');
+    return withStatus(0x08);
+  };
+  const { code, stdout } = await run.done;
+  expect([code, disk.sent]).toEqual([99, []]);
+  expect(validated(stdout).devices).toMatchObject(Array(2).fill({ changed: false, error: { code: 'interrupted' } }));
 });

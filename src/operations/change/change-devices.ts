@@ -15,7 +15,7 @@ import { describeSuccess } from '../explain/successes.ts';
 import { inParallel, unopened } from '../inspect/each-unit.ts';
 import { overviewOf } from '../inspect/overview.ts';
 import { reportOn, type ChangeRecord, type Prediction, type Report } from '../report.ts';
-import { look, within, type Run } from '../run-context.ts';
+import { look, untilSignal, type Run } from '../run-context.ts';
 import { askDevices, type Opened } from './device-answers.ts';
 import { Engine, type Case } from './engine.ts';
 import { askModel } from './model-answers.ts';
@@ -34,26 +34,36 @@ async function withExpandHint(address: DeviceAddress, error: ScsiprError): Promi
   return new ScsiprError(error.code, error.message, hint);
 }
 
-async function open(address: DeviceAddress, change: Change, run: Run, deadline: Deadline): Promise<Opened | Report> {
+async function prepare(
+  unit: Unit,
+  address: DeviceAddress,
+  change: Change,
+  run: Run,
+  deadline: Deadline,
+): Promise<Opened> {
+  // tgt shows an SPC-2 reservation only to others, so a second session of ours looks on.
+  const onlooker = { ...run.access, isid: undefined, stable: false };
+  const watched = change.legacy && address.kind === 'iscsi' && unit.paths[0].kind === 'stable';
+  const witnesses = watched ? [await run.devices.urlPath(address, onlooker, unit.notes, deadline)] : [];
+  const now = await look(run, unit, change.despite ? deadline.share(1 / 3) : deadline, witnesses).catch(asScsiprError);
+  const device = { unit, witnesses, remainingMs: deadline.remaining };
+  if (now instanceof ScsiprError) {
+    if (!change.despite?.includes(now.code)) throw now;
+    return { ...device, now: UNREADABLE, unreadable: now.code };
+  }
+  if (!now.supported && !change.legacy) throw notSupportedError();
+  return { ...device, now, unreadable: null };
+}
+
+async function open(address: DeviceAddress, change: Change, run: Run): Promise<Opened | Report> {
   let unit: Unit | undefined;
   try {
-    unit = await run.devices.open(address, run.access, deadline);
-    // tgt shows an SPC-2 reservation only to others, so a second session of ours looks on.
-    const onlooker = { ...run.access, isid: undefined, stable: false };
-    const watched = change.legacy && address.kind === 'iscsi' && unit.paths[0].kind === 'stable';
-    const witnesses = watched ? [await run.devices.urlPath(address, onlooker, unit.notes, deadline)] : [];
-    const now = await look(run, unit, change.despite ? deadline.share(1 / 3) : deadline, witnesses).catch(
-      asScsiprError,
-    );
-    const device = { unit, witnesses, remainingMs: deadline.remaining };
-    if (now instanceof ScsiprError) {
-      if (!change.despite?.includes(now.code)) throw now;
-      return { ...device, now: UNREADABLE, unreadable: now.code };
-    }
-    if (!now.supported && !change.legacy) throw notSupportedError();
-    return { ...device, now, unreadable: null };
+    return await untilSignal(run, async (deadline) => {
+      unit = await run.devices.open(address, run.access, deadline);
+      return prepare(unit, address, change, run, deadline);
+    });
   } catch (caught) {
-    const error = run.signal.aborted ? interrupted() : await withExpandHint(address, asScsiprError(caught));
+    const error = await withExpandHint(address, asScsiprError(caught));
     return { ...(unit ? reportOn(unit, { error }) : unopened(address, error)), change: UNTOUCHED };
   }
 }
@@ -66,7 +76,7 @@ async function openAll(addresses: readonly DeviceAddress[], change: Change, run:
   await inParallel(
     [...addresses.entries()].sort(([, a], [, b]) => inOrder(targetOf(a), targetOf(b))),
     async ([index, address]) => {
-      results[index] = await within(run.timeoutMs, 0, run, (deadline) => open(address, change, run, deadline));
+      results[index] = await open(address, change, run);
     },
   );
   return results;
@@ -120,7 +130,7 @@ export async function changeDevices(addresses: readonly DeviceAddress[], run: Ru
   const engine = new Engine(change, opened, { batch: run.batch, shown });
   const { cases } = engine;
   const missing = results.find((result) => 'device' in result)?.device;
-  if (change.contended && (missing ?? cases.some(({ stop }) => stop))) {
+  if (run.signal.aborted || (change.contended && (missing ?? cases.some(({ stop }) => stop)))) {
     for (const scene of cases) scene.stop ??= { why: 'not-attempted', at: scene.now };
   }
   if (shown && cases.some(({ stop }) => !stop)) await getConsent(engine, change, opened, run);

@@ -9,7 +9,7 @@ import { listOf } from '../../text.ts';
 import { describeExpansion, notConfirmed } from '../explain/consent.ts';
 import { expand, inParallel, noUnits, unopened } from '../inspect/each-unit.ts';
 import { failure, type Report } from '../report.ts';
-import { within, type Run } from '../run-context.ts';
+import { untilSignal, type Run } from '../run-context.ts';
 import { changeDevices, UNTOUCHED } from './change-devices.ts';
 import type { Change } from './plan.ts';
 
@@ -30,9 +30,7 @@ async function storageBehind(url: DeviceAddress, run: Run): Promise<(Listed | Un
     async (unit): Promise<(Listed | Unlisted)[]> => {
       if ('error' in unit) return [unit];
       try {
-        const { identity } = await within(run.timeoutMs, 0, run, (deadline) =>
-          run.devices.open(unit, access, deadline),
-        );
+        const { identity } = await untilSignal(run, (deadline) => run.devices.open(unit, access, deadline));
         return STORAGE.includes(identity.type) ? [{ address: unit, from: [url.name] }] : [];
       } catch (error) {
         return [{ name: unit.name, error: asScsiprError(error) }];

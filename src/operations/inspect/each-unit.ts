@@ -4,10 +4,10 @@ import { isSingle, type DeviceAddress } from '../../device/address.ts';
 import { expandUrl, type Unlisted } from '../../device/expand.ts';
 import { tooManyDevices } from '../../device/luns.ts';
 import type { Unit } from '../../device/unit.ts';
-import { asScsiprError, interrupted, ScsiprError } from '../../errors.ts';
+import { asScsiprError, ScsiprError } from '../../errors.ts';
 import { LIMITS } from '../../limits.ts';
 import { failure, reportOn, type Findings, type Report } from '../report.ts';
-import { within, type Run } from '../run-context.ts';
+import { untilSignal, type Run } from '../run-context.ts';
 
 /** Enough to keep a target's command window full. More would only cost memory. */
 const AT_ONCE = 128;
@@ -45,7 +45,9 @@ export async function expandLocal(addresses: readonly DeviceAddress[]): Promise<
 /** The logical units behind a URL. Any other name is one already. */
 export async function expand(address: DeviceAddress | Unlisted, run: Run): Promise<(DeviceAddress | Unlisted)[]> {
   if ('error' in address || address.kind === 'kernel' || isSingle(address)) return [address];
-  const found = await expandUrl(address, run.devices, run.access, new Deadline(run.timeoutMs));
+  const found = await untilSignal(run, (deadline) => expandUrl(address, run.devices, run.access, deadline)).catch(
+    (error: unknown) => [{ name: address.name, error: asScsiprError(error) }],
+  );
   if (found.length > LIMITS.devices) return [{ name: address.name, error: tooManyDevices() }];
   return found.length > 0 ? found : [noUnits(address)];
 }
@@ -67,19 +69,15 @@ export const isController = (unit: Unit): boolean => unit.identity.type === 'con
 /** `found` is set for a device that the user did not name. */
 export type Read = (unit: Unit, deadline: Deadline, found: boolean) => Promise<Findings>;
 
-async function visit(
-  address: DeviceAddress,
-  found: boolean,
-  run: Run,
-  read: Read,
-  deadline: Deadline,
-): Promise<Report | null> {
+async function visit(address: DeviceAddress, found: boolean, run: Run, read: Read): Promise<Report | null> {
   let unit: Unit | undefined;
   try {
-    unit = await run.devices.open(address, run.access, deadline);
-    return found && isController(unit) ? null : reportOn(unit, await read(unit, deadline, found));
+    return await untilSignal(run, async (deadline) => {
+      unit = await run.devices.open(address, run.access, deadline);
+      return found && isController(unit) ? null : reportOn(unit, await read(unit, deadline, found));
+    });
   } catch (caught) {
-    const error = run.signal.aborted ? interrupted() : asScsiprError(caught);
+    const error = asScsiprError(caught);
     return unit ? reportOn(unit, { error }) : unopened(address, error);
   } finally {
     if (unit) run.devices.release(unit);
@@ -98,10 +96,7 @@ export async function eachUnit(addresses: readonly DeviceAddress[], run: Run, re
     const found = address.kind === 'kernel' ? address.siblings === 'wwid' : !isSingle(address);
     total += units.length - 1;
     const reports = await inParallel(units, async (unit) => {
-      const report =
-        'error' in unit
-          ? failure(unit.name, unit.error)
-          : await within(run.timeoutMs, 0, run, (deadline) => visit(unit, found, run, read, deadline));
+      const report = 'error' in unit ? failure(unit.name, unit.error) : await visit(unit, found, run, read);
       run.progress(++done, total);
       return report;
     });

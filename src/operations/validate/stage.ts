@@ -14,7 +14,7 @@ import { portName } from '../../scsi/transport-id-text.ts';
 import { listOf } from '../../text.ts';
 import { stableIsid } from '../../transport/iscsi/identity.ts';
 import { isFree } from '../goals.ts';
-import { within, type Run } from '../run-context.ts';
+import { untilSignal, type Run } from '../run-context.ts';
 
 export interface Host {
   readonly name: string;
@@ -60,7 +60,7 @@ export function strangersIn(now: Snapshot, hosts: readonly Host[]): string[] {
 }
 
 export async function open(address: DeviceAddress, access: Access, run: Run): Promise<Opening> {
-  const unit = await within(run.timeoutMs, 0, run, (deadline) => run.devices.open(address, access, deadline));
+  const unit = await untilSignal(run, (deadline) => run.devices.open(address, access, deadline));
   return { address, access, unit };
 }
 
@@ -123,7 +123,7 @@ export async function setStage(openings: readonly [Opening, ...Opening[]], run: 
       'Not all of what this host has open can be seen, so a program may be using the disk.',
     );
   const paths = await distinctPaths(units);
-  const readings = await within(run.timeoutMs, 0, run, (deadline) =>
+  const readings = await untilSignal(run, (deadline) =>
     Promise.all(paths.map((path) => readThrough(unit, path, deadline))),
   );
   const taken = readings.find((now) => now.supported && !isFree(now));
