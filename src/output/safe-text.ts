@@ -17,11 +17,14 @@ export const safeJson = (value: unknown, indent?: number): string => safeLines(J
 /** Our own prose has line breaks. Nothing else may. */
 const PROSE = ['message', 'hint'];
 
+function isSafe(value: unknown): boolean {
+  if (typeof value === 'string') return value.search(UNSAFE) < 0;
+  return typeof value !== 'object' || value === null || Object.values(value).every(isSafe);
+}
+
 /** The value with every string made safe, which is all that the text printers see. */
 export function madeSafe<T>(value: T): T {
-  // JSON writes the codes below 20h with a backslash.
-  const json = JSON.stringify(value);
-  if (!json.includes('\\') && json.search(UNSAFE) < 0) return value;
+  if (isSafe(value)) return value;
   const clean = (name: string, field: unknown): unknown =>
     typeof field !== 'string' ? field : PROSE.includes(name) ? safeLines(field) : safeLine(field);
   return JSON.parse(JSON.stringify(value, clean)) as T;

@@ -14,15 +14,15 @@ export class Cursor {
   }
 
   u8(): number {
-    return this.buffer.readUInt8(this.advance(1));
+    return this.buffer[this.advance(1)] ?? 0;
   }
 
   u16(): number {
-    return this.buffer.readUInt16BE(this.advance(2));
+    return 0x100 * this.u8() + this.u8();
   }
 
   u32(): number {
-    return this.buffer.readUInt32BE(this.advance(4));
+    return 0x10000 * this.u16() + this.u16();
   }
 
   u64(): bigint {

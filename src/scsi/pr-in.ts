@@ -22,12 +22,20 @@ const HEADER_BYTES = 8;
 const RESERVATION_BYTES = 16;
 const DESCRIPTOR_BYTES = 24;
 
-export function persistentReserveIn(action: PrInAction, allocationLength: number): ScsiCommand {
+function encodeRead(action: PrInAction, allocationLength: number): ScsiCommand {
   const cdb = Buffer.alloc(10);
   cdb[0] = OPCODE.persistentReserveIn;
   cdb[1] = PR_IN_ACTIONS.indexOf(action);
   cdb.writeUInt16BE(allocationLength, 7);
   return { name: PR_IN_NAMES[action], cdb, dataInLength: allocationLength };
+}
+
+/** Every device is sent these, so they are made once. */
+const usualReads: Partial<Record<PrInAction, ScsiCommand>> = {};
+
+export function persistentReserveIn(action: PrInAction, allocationLength: number): ScsiCommand {
+  if (allocationLength !== USUAL_ALLOCATION) return encodeRead(action, allocationLength);
+  return (usualReads[action] ??= encodeRead(action, allocationLength));
 }
 
 export interface Header {

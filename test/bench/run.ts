@@ -44,16 +44,19 @@ async function startUp() {
   const tgt = await startTgt();
   cleanUps.push(tgt.stop);
   execFileSync(process.execPath, [SCSIPR, 'join', tgt.url, '--key', 'a1'], { stdio: 'pipe' });
-  const connecting = `require('node:net').connect(${tgt.port}, '127.0.0.1', () => process.exit());`;
+  // An empty login, which tgt answers with a refusal.
+  const exchange = `require('node:net').connect(${tgt.port}, '127.0.0.1')
+    .once('data', () => process.exit(0)).write(Buffer.alloc(48).fill(0x43, 0, 1));
+    process.exitCode = 1;`;
   const [empty, status, compat, socket] = timeInTurns(101, [
     node('', folder.write('empty.js', '')),
     node('Held by 0xa1', SCSIPR, 'status', tgt.url),
     node('0xa1', COMPAT, '-n', '-k', tgt.url),
-    node('', folder.write('socket.js', connecting)),
+    node('', folder.write('socket.js', exchange)),
   ]);
   row('status of one LUN, against an empty node', ratio(status, empty), 'at most 1.7x', status / empty <= 1.7);
   row('scsipr-sg_persist -n -k, against an empty node', ratio(compat, empty), 'at most 1.45x', compat / empty <= 1.45);
-  note(`a node that only opens a connection: ${ratio(socket, empty)}`);
+  note(`a node that only trades one PDU with tgt: ${ratio(socket, empty)}`);
   const [reader] = timeInTurns(21, [onLibiscsi('serial-reader', '1: ', tgt.portal, tgt.name, '1')]);
   note(`the C program reads that LUN in ${reader.toFixed(1)} ms`);
 }

@@ -1,5 +1,5 @@
 /** Makes a snapshot of what a unit's paths show. */
-import type { Deadline } from '../../deadline.ts';
+import { sleep, type Deadline } from '../../deadline.ts';
 import type { Warning } from '../../errors.ts';
 import { isAllRegistrants } from '../../scsi/reservation-type.ts';
 import { formatKey } from '../../scsi/key.ts';
@@ -11,7 +11,7 @@ import type { Unit } from '../unit.ts';
 import { describeDisagreement } from './compare-paths.ts';
 import { surveyEveryPath, type Surveys } from './every-path.ts';
 import { joinRegistrations, undescribed } from './registrations.ts';
-import { awaitHandover } from './settle.ts';
+import { HANDOVER_MS, mayAwaitHandover } from './settle.ts';
 import {
   PASSAGE_UNKNOWN,
   PATHS_DISAGREE,
@@ -149,5 +149,7 @@ async function readOnce(unit: Unit, deadline: Deadline, witnesses: readonly Path
 /** Reads through every live path. `witnesses` are other nexuses of ours, for seeing an SPC-2 reservation. */
 export async function readSnapshot(unit: Unit, deadline: Deadline, witnesses: readonly Path[] = []): Promise<Snapshot> {
   const snapshot = await readOnce(unit, deadline, witnesses);
-  return (await awaitHandover(unit.paths, snapshot, deadline)) ? readOnce(unit, deadline, witnesses) : snapshot;
+  if (!mayAwaitHandover(unit.paths, snapshot)) return snapshot;
+  await sleep(Math.min(HANDOVER_MS, deadline.remaining / 4));
+  return readOnce(unit, deadline, witnesses);
 }
