@@ -1,9 +1,9 @@
 import * as Args from '@oclif/core/args';
 import * as Flags from '@oclif/core/flags';
-import { identityFor } from '../device/access.ts';
+import { identityFor } from '../device/login.ts';
 import { isSingle, type DeviceAddress } from '../device/address.ts';
 import { usageError } from '../errors.ts';
-import type { TestResult } from '../operations/report.ts';
+import type { TestResult } from '../operations/run/report.ts';
 import { validate } from '../operations/validate/validate.ts';
 import { deviceDocument, documentOf, type Document } from '../output/document.ts';
 import { testLine, validateView } from '../output/text/validate.ts';
@@ -59,7 +59,7 @@ export default class Validate extends ScsiprCommand {
     const session = new Session(this.terminal, flags.verbose);
     const run = session.runWith(flags, true);
     const peerName = flags['peer-initiator-name'];
-    if (peerName) checkPeerName(peerName, second ?? device, identityFor(run.access).name);
+    if (peerName) checkPeerName(peerName, second ?? device, identityFor(run.login).name);
     session.catchSignals();
     const onTest = (test: TestResult): void => this.terminal.write('stdout', flags.json ? '' : `${testLine(test)}\n`);
     try {

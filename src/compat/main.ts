@@ -67,14 +67,14 @@ async function open(
     import('../transport/iscsi/identity.ts'),
   ]);
   const { SCSIPR_INITIATOR_NAME: name, SCSIPR_ISID: isid } = process.env;
-  const access = {
+  const login = {
     initiatorName: name ? located('SCSIPR_INITIATOR_NAME', () => parseInitiatorName(name)) : undefined,
     isid: isid ? located('SCSIPR_ISID', () => parseIsid(isid)) : undefined,
     stable: request.kind === 'out',
   };
   const devices = new Devices(trace);
   Object.assign(progress, { close: () => devices.close(), overUrl: true });
-  return devices.urlPath(address, access, notes, deadline);
+  return devices.urlPath(address, login, notes, deadline);
 }
 
 /** With room for every key that READ KEYS lists. If that is refused, its refusal is the answer. */

@@ -5,7 +5,7 @@ import { shellQuoted } from '../text.ts';
 import type { Link } from '../transport/iscsi/link.ts';
 import { IscsiPool } from '../transport/iscsi/pool.ts';
 import type { Trace } from '../transport/transport.ts';
-import { identityFor, type Access } from './access.ts';
+import { identityFor, type Login } from './login.ts';
 import type { DeviceAddress, UrlAddress } from './address.ts';
 import { identify } from './identify.ts';
 import { readLuns } from './luns.ts';
@@ -14,7 +14,7 @@ import { Path } from './path.ts';
 import { isTgt } from './quirks.ts';
 import { spellPlace, type Unit } from './unit.ts';
 
-function referenceTo({ name }: UrlAddress, { initiatorName, isid, secretFlags = [] }: Access): string {
+function referenceTo({ name }: UrlAddress, { initiatorName, isid, secretFlags = [] }: Login): string {
   const flags = [...(initiatorName ? ['--initiator-name', initiatorName] : []), ...(isid ? ['--isid', isid] : [])];
   return [name, ...flags, ...secretFlags].map(shellQuoted).join(' ');
 }
@@ -31,8 +31,8 @@ export class Devices {
     this.pool = new IscsiPool(trace);
   }
 
-  async open(address: DeviceAddress, access: Access, deadline: Deadline): Promise<Unit> {
-    if (address.kind === 'iscsi') return this.openUrl(address, access, deadline);
+  async open(address: DeviceAddress, login: Login, deadline: Deadline): Promise<Unit> {
+    if (address.kind === 'iscsi') return this.openUrl(address, login, deadline);
     const { openKernelUnit } = await import('./linux/open-kernel.ts');
     const unit = await openKernelUnit(address, deadline, this.trace);
     this.kernelUnits.add(unit);
@@ -40,26 +40,26 @@ export class Devices {
   }
 
   /** A session to a URL's logical unit. Opening it sends that unit no command. */
-  async urlPath(address: UrlAddress, access: Access, notes: Notes, deadline: Deadline): Promise<Path> {
+  async urlPath(address: UrlAddress, login: Login, notes: Notes, deadline: Deadline): Promise<Path> {
     const { name, url } = address;
     if (url.lun === null) throw usageError(`${name} names no logical unit.`, 'End the URL with /target/lun.');
-    const identity = identityFor(access);
-    const link = await this.pool.link(url, identity, access, deadline);
+    const identity = identityFor(login);
+    const link = await this.pool.link(url, identity, login, deadline);
     // A read speaks for the stable identity too: that is the nexus which its user means by "this path".
     const ports = [{ protocol: 'iscsi', name: identity.name, isid: identity.isid } as const];
     const kind = identity.stable ? 'stable' : 'throwaway';
     // The two forms of a high LUN cannot be tried in turn: tgt takes the bare 300 for its LUN 44.
     const list = needsFlatAddress(url.lun)
-      ? await (this.lunLists.get(link) ?? this.lunsOf(address, access, deadline))
+      ? await (this.lunLists.get(link) ?? this.lunsOf(address, login, deadline))
       : null;
     const transport = link.transport(url.lun, encodeLun(url.lun, list?.unflattened.includes(url.lun)));
     return new Path(name, { ports, certain: true, targetPort: null }, kind, transport, notes, this.trace);
   }
 
   /** REPORT LUNS, of the target that a URL names. */
-  async lunsOf(address: UrlAddress, access: Access, deadline: Deadline): Promise<LunList> {
-    const link = await this.pool.link(address.url, identityFor(access), access, deadline);
-    const path = await this.urlPath({ ...address, url: { ...address.url, lun: 0 } }, access, new Notes(), deadline);
+  async lunsOf(address: UrlAddress, login: Login, deadline: Deadline): Promise<LunList> {
+    const link = await this.pool.link(address.url, identityFor(login), login, deadline);
+    const path = await this.urlPath({ ...address, url: { ...address.url, lun: 0 } }, login, new Notes(), deadline);
     const list = this.lunLists.get(link) ?? readLuns(path.bePatient(), deadline);
     this.lunLists.set(link, list);
     list.catch(() => this.lunLists.delete(link));
@@ -76,16 +76,16 @@ export class Devices {
     await this.pool.close();
   }
 
-  private async openUrl(address: UrlAddress, access: Access, deadline: Deadline): Promise<Unit> {
+  private async openUrl(address: UrlAddress, login: Login, deadline: Deadline): Promise<Unit> {
     const { portal, target, lun } = address.url;
-    const { name, isid, stable } = identityFor(access);
+    const { name, isid, stable } = identityFor(login);
     const key = [portal.host, portal.port, target, lun, name, isid].join(' ');
-    const reference = referenceTo(address, access);
+    const reference = referenceTo(address, login);
     const earlier = stable ? this.urlUnits.get(key) : undefined;
     if (earlier) return { ...earlier, name: address.name, reference };
 
     const notes = new Notes();
-    const path = await this.urlPath(address, access, notes, deadline);
+    const path = await this.urlPath(address, login, notes, deadline);
     const identity = await identify(path.bePatient(), deadline);
     path.stranger = isTgt(identity);
     const unit: Unit = {

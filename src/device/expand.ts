@@ -4,7 +4,7 @@ import { asScsiprError, ScsiprError } from '../errors.ts';
 import { LIMITS } from '../limits.ts';
 import type { TargetRecord } from '../transport/iscsi/send-targets.ts';
 import { formatIscsiUrl, formatPortal, type IscsiUrl } from '../transport/iscsi/url.ts';
-import { identityFor, type Access } from './access.ts';
+import { identityFor, type Login } from './login.ts';
 import type { UrlAddress } from './address.ts';
 import type { Devices } from './devices.ts';
 import { tooManyDevices } from './luns.ts';
@@ -20,12 +20,12 @@ const addressOf = (url: IscsiUrl): UrlAddress => ({ kind: 'iscsi', name: formatI
 async function expandTarget(
   address: UrlAddress,
   devices: Devices,
-  access: Access,
+  login: Login,
   deadline: Deadline,
 ): Promise<(UrlAddress | Unlisted)[]> {
   const { name, url } = address;
   try {
-    const { luns } = await devices.lunsOf(address, access, deadline);
+    const { luns } = await devices.lunsOf(address, login, deadline);
     const plain = [...new Set(luns.filter((lun) => lun !== null))].sort((a, b) => a - b);
     const found = plain.map((lun) => addressOf({ ...url, lun }));
     if (!luns.includes(null)) return found;
@@ -48,7 +48,7 @@ async function expandRecord(
   url: IscsiUrl,
   { name: target, portals }: TargetRecord,
   devices: Devices,
-  access: Access,
+  login: Login,
   deadline: Deadline,
 ): Promise<(UrlAddress | Unlisted)[]> {
   const others = portals.filter((portal) => formatPortal(portal) !== formatPortal(url.portal));
@@ -57,10 +57,8 @@ async function expandRecord(
   for (const [index, portal] of candidates.entries()) {
     const address = addressOf({ ...url, portal, target });
     const time = deadline.share(Math.max(1 / (candidates.length - index), index === 0 ? 1 / 2 : LEAST_SHARE));
-    const error = await devices.pool
-      .link(address.url, identityFor(access), access, time)
-      .then(() => null, asScsiprError);
-    if (!error) return expandTarget(address, devices, access, deadline);
+    const error = await devices.pool.link(address.url, identityFor(login), login, time).then(() => null, asScsiprError);
+    if (!error) return expandTarget(address, devices, login, deadline);
     failures.push({ name: address.name, error });
     if (deadline.expired) break;
   }
@@ -74,15 +72,15 @@ async function expandRecord(
 export async function expandUrl(
   address: UrlAddress,
   devices: Devices,
-  access: Access,
+  login: Login,
   deadline: Deadline,
 ): Promise<(UrlAddress | Unlisted)[]> {
   const { name, url } = address;
-  if (url.target !== null) return expandTarget(address, devices, access, deadline);
+  if (url.target !== null) return expandTarget(address, devices, login, deadline);
   try {
-    const targets = await devices.pool.discover(url, identityFor(access).name, access, deadline);
+    const targets = await devices.pool.discover(url, identityFor(login).name, login, deadline);
     if (targets.length > LIMITS.devices) throw tooManyDevices();
-    const lists = targets.map((record) => expandRecord(url, record, devices, access, deadline));
+    const lists = targets.map((record) => expandRecord(url, record, devices, login, deadline));
     return (await Promise.all(lists)).flat();
   } catch (error) {
     return [{ name, error: asScsiprError(error) }];

@@ -2,7 +2,7 @@ import type { TransportId } from '../scsi/transport-id.ts';
 import { nodeName, portName } from '../scsi/transport-id-text.ts';
 
 /** What is known of one of our own I_T nexuses. */
-export interface Nexus {
+export interface OwnNexus {
   /** The names that its initiator port may go by, the likeliest first. */
   readonly ports: readonly TransportId[];
   /** It goes by no other name, so a registration under another is not its own. */
@@ -20,7 +20,7 @@ export interface ReportedNexus {
 }
 
 /** Whether a reported nexus is this one. Null if that cannot be told. */
-export function isSameNexus(own: Nexus, { initiator, targetPort }: ReportedNexus): boolean | null {
+export function isSameNexus(own: OwnNexus, { initiator, targetPort }: ReportedNexus): boolean | null {
   if (targetPort && own.targetPort && targetPort !== own.targetPort) return false;
   const [likeliest] = own.ports;
   if (!initiator || !likeliest || initiator.protocol === 'other') return null;

@@ -8,13 +8,13 @@ import { STATUS } from '../scsi/status.ts';
 import { hexBytes } from '../text.ts';
 import { outlast, waitOut } from '../transport/outlast.ts';
 import type { Trace, Transport } from '../transport/transport.ts';
-import type { Nexus } from './nexus.ts';
+import type { OwnNexus } from './nexus.ts';
 import type { Notes } from './notes.ts';
 
 /** A route to a logical unit, whether or not it works now. */
 export interface Route {
   readonly name: string;
-  readonly nexus: Nexus;
+  readonly nexus: OwnNexus;
   /** Known to have no registration, as the target takes each new session for a new initiator. */
   readonly stranger?: boolean;
 }
@@ -58,7 +58,7 @@ export class Path implements Route {
 
   constructor(
     readonly name: string,
-    public nexus: Nexus,
+    public nexus: OwnNexus,
     /** The kernel's own path, or a session of ours: under the stable identity, or one made up for reading. */
     readonly kind: 'kernel' | 'stable' | 'throwaway',
     private readonly transport: Transport,

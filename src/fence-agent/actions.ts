@@ -5,17 +5,17 @@ import { disagreementIn, isListed, stateOf, type Snapshot } from '../device/stat
 import { interrupted, ScsiprError, usageError } from '../errors.ts';
 import { changeDevices } from '../operations/change/change-devices.ts';
 import { join } from '../operations/change/plans/join.ts';
-import { isShutOut } from '../operations/goals.ts';
+import { isShutOut } from '../assess/goals.ts';
 import { check } from '../operations/inspect/check.ts';
-import { eachUnit } from '../operations/inspect/each-unit.ts';
-import type { Findings, Report } from '../operations/report.ts';
-import { look, type Run } from '../operations/run-context.ts';
+import { eachUnit } from '../operations/run/each-unit.ts';
+import type { Findings, Report } from '../operations/run/report.ts';
+import { look, type Run } from '../operations/run/context.ts';
 import { formatKey } from '../scsi/key.ts';
 import { DEFAULT_TYPE } from '../scsi/reservation-type.ts';
 import { ownKey, savedKey, saveDevices, saveKey } from './node-files.ts';
 import type { Request } from './request.ts';
 import { doubtAbout, shutOut } from './shut-out.ts';
-import type { Subject } from './subject.ts';
+import type { NamedNode } from './named-node.ts';
 
 /** `line` and `code` count only if no report has an error. */
 export interface Outcome {
@@ -28,16 +28,19 @@ const STATUS_OFF = 2;
 
 export const failed = (reports: readonly Report[]): boolean => reports.some(({ error }) => error);
 
-async function subjectOf({ key, node, method, cmapctl, timeoutMs }: Request, run: Run): Promise<Subject> {
+async function namedNodeOf({ key, node, method, cmapctl, timeoutMs }: Request, run: Run): Promise<NamedNode> {
   if (key !== undefined) return { name: 'the node', key, isLocal: null };
   if (node === undefined) throw usageError('No node was named.', 'Give plug, or key.');
-  const [{ readCluster }, { deriveSubject }] = await Promise.all([import('./corosync.ts'), import('./subject.ts')]);
-  return deriveSubject(await readCluster(cmapctl, timeoutMs, run.signal), node, method);
+  const [{ readCluster }, { deriveNamedNode }] = await Promise.all([
+    import('./corosync.ts'),
+    import('./named-node.ts'),
+  ]);
+  return deriveNamedNode(await readCluster(cmapctl, timeoutMs, run.signal), node, method);
 }
 
 export async function on(request: Request, run: Run): Promise<Outcome> {
   const { addresses, stateDir, aptpl } = request;
-  const { name, key, isLocal } = await subjectOf(request, run);
+  const { name, key, isLocal } = await namedNodeOf(request, run);
   if (isLocal === false)
     throw new ScsiprError(
       'guard-refused',
@@ -58,46 +61,46 @@ export async function on(request: Request, run: Run): Promise<Outcome> {
 }
 
 export async function off(request: Request, run: Run): Promise<Outcome> {
-  const subject = await subjectOf(request, run);
+  const named = await namedNodeOf(request, run);
   const key = ownKey(request.stateDir);
-  if (subject.isLocal || subject.key === key)
+  if (named.isLocal || named.key === key)
     throw new ScsiprError(
       'guard-refused',
-      `A node cannot fence itself, and ${subject.isLocal ? `${subject.name} is this node` : `${formatKey(key)} is this node's key`}.`,
+      `A node cannot fence itself, and ${named.isLocal ? `${named.name} is this node` : `${formatKey(key)} is this node's key`}.`,
       'Run it on another node.',
     );
   // Before any reading, so that a node which is fenced meanwhile finds that out.
   await sleep(request.delayMs, run.signal);
   if (run.signal.aborted) throw interrupted();
-  const reports = await changeDevices(request.addresses, run, shutOut(subject, key));
+  const reports = await changeDevices(request.addresses, run, shutOut(named, key));
   if (failed(reports)) return { reports };
   if (reports.every(({ change }) => change?.changed === false)) return { reports, line: 'Success: Already OFF' };
   await sleep(request.waitMs, run.signal);
   return { reports, line: 'Success: Powered OFF' };
 }
 
-function withoutKey(subject: Subject, own: bigint | undefined, now: Snapshot): Findings {
-  const key = formatKey(subject.key);
-  const warning = isShutOut(now, subject.key)
+function withoutKey(named: NamedNode, own: bigint | undefined, now: Snapshot): Findings {
+  const key = formatKey(named.key);
+  const warning = isShutOut(now, named.key)
     ? { code: 'not-registered', message: `${key} is not registered.` }
     : { code: 'not-reserved', message: `${key} is not registered, but no reservation keeps its node from writing.` };
-  return { error: doubtAbout(subject, own, now, false), warnings: [warning] };
+  return { error: doubtAbout(named, own, now, false), warnings: [warning] };
 }
 
 /** ON while any device has the key. */
 export async function status(request: Request, run: Run): Promise<Outcome> {
-  const subject = await subjectOf(request, run);
-  const own = subject.derived && !subject.isLocal ? savedKey(request.stateDir) : undefined;
+  const named = await namedNodeOf(request, run);
+  const own = named.derived && !named.isLocal ? savedKey(request.stateDir) : undefined;
   let registered = false;
   const reports = await eachUnit(request.addresses, run, async (unit, deadline) => {
     const now = await look(run, unit, deadline);
     if (stateOf(now) === null) throw notSupportedError();
-    const [disagreement, listed] = [disagreementIn(now), isListed(now, subject.key)];
+    const [disagreement, listed] = [disagreementIn(now), isListed(now, named.key)];
     const hint = '`scsipr status` shows the state.';
     if (disagreement) throw new ScsiprError('paths-disagree', disagreement.message, hint);
     if (listed === null) throw new ScsiprError('cannot-tell', 'The device does not show all of its keys.', hint);
     registered ||= listed;
-    return listed ? {} : withoutKey(subject, own, now);
+    return listed ? {} : withoutKey(named, own, now);
   });
   return registered ? { reports, line: 'Status: ON' } : { reports, line: 'Status: OFF', code: STATUS_OFF };
 }

@@ -3,7 +3,7 @@ import { setMaxListeners } from 'node:events';
 import { version } from '../../package.json';
 import { asScsiprError, located, type ScsiprError } from '../errors.ts';
 import { readLines } from '../input/text-file.ts';
-import type { Run } from '../operations/run-context.ts';
+import type { Run } from '../operations/run/context.ts';
 import { finish } from '../output/finish.ts';
 import { safeLine, safeLines } from '../output/safe-text.ts';
 import { writeAll } from '../output/write-all.ts';
@@ -35,7 +35,7 @@ async function runFor({ timeoutMs, verbose }: Request, stable: boolean): Promise
   if (stable) for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => stopping.abort());
   return {
     devices: new Devices(verbose ? (line) => void writeAll(2, `${safeLine(line)}\n`) : undefined),
-    access: { initiatorName, stable },
+    login: { initiatorName, stable },
     timeoutMs,
     dryRun: false,
     yes: true,

@@ -7,19 +7,19 @@ import { formatKey } from '../scsi/key.ts';
 import { DEFAULT_TYPE } from '../scsi/reservation-type.ts';
 import { listOf } from '../text.ts';
 import { allOf } from '../uncertain.ts';
-import type { Subject } from './subject.ts';
+import type { NamedNode } from './named-node.ts';
 
 /**
  * A wrongly derived key is as absent as a fenced one, so the keys that remain must be other nodes'.
  * Where the derived key was `found`, only those that this cluster's name gives are in doubt.
  */
 export function doubtAbout(
-  subject: Subject,
+  named: NamedNode,
   own: bigint | undefined,
   now: Snapshot,
   found: boolean,
 ): ScsiprError | undefined {
-  const { name, key, derived } = subject;
+  const { name, key, derived } = named;
   if (!derived) return undefined;
   const strays = [...new Set(now.registrations?.map((entry) => entry.key))].filter(
     (each) => each !== key && each !== own && !derived.others.has(each) && (!found || each >> 16n === derived.prefix),
@@ -32,20 +32,20 @@ export function doubtAbout(
   );
 }
 
-export function shutOut(subject: Subject, key: bigint): Change {
-  const victim = subject.key;
+export function shutOut(named: NamedNode, key: bigint): Change {
+  const victim = named.key;
   const options = { key, victim, type: DEFAULT_TYPE, allowNoAbort: false };
   // The strict goal fails a host that writes under another key. The strict guard would fail a second survivor.
   const [strict, lenient] = [fence({ ...options, strict: true }), fence({ ...options, strict: false })];
   const doubt = ({ first, now }: { first: Snapshot; now: Snapshot }): ScsiprError | undefined =>
-    doubtAbout(subject, key, now, isListed(first, victim) === true);
+    doubtAbout(named, key, now, isListed(first, victim) === true);
   return {
     ...strict,
     // Over a URL the plan would register the caller, and a fenced node could fence back.
-    guard: (scene) => lenient.guard?.(scene) ?? (isListed(scene.now, key) === false ? 'not-member' : undefined),
-    *plan(scene) {
-      return doubt(scene) ?? (yield* strict.plan(scene));
+    guard: (disk) => lenient.guard?.(disk) ?? (isListed(disk.now, key) === false ? 'not-member' : undefined),
+    *plan(disk) {
+      return doubt(disk) ?? (yield* strict.plan(disk));
     },
-    goal: (scene) => allOf([strict.goal(scene), doubt(scene) === undefined]),
+    goal: (disk) => allOf([strict.goal(disk), doubt(disk) === undefined]),
   };
 }

@@ -2,7 +2,7 @@
 import type { Identity } from '../device/identify.ts';
 import { stateOf, type Evidence, type StateName } from '../device/state/snapshot.ts';
 import type { ScsiprError, Warning } from '../errors.ts';
-import { describeLoss } from '../operations/explain/consent.ts';
+import { describeLoss } from '../operations/change/explain/consent.ts';
 import type {
   Advice,
   ChangeRecord,
@@ -10,10 +10,10 @@ import type {
   Conflict,
   Loss,
   Overview,
-  Reading,
+  DecodedReply,
   Report,
   TestResult,
-} from '../operations/report.ts';
+} from '../operations/run/report.ts';
 import { formatKey } from '../scsi/key.ts';
 import { formatTransportId } from '../scsi/transport-id-text.ts';
 import { anyOf } from '../uncertain.ts';
@@ -114,7 +114,7 @@ function overviewFields({ state, snapshot, holder, registrations, paths }: Overv
   };
 }
 
-function readingFields(reading: Reading): Fields {
+function readingFields(reading: DecodedReply): Fields {
   const { kind, bytes, generation, registrations, reservations, capabilities, sense, transportIds } = reading;
   const fields = reservations?.map((held) => reservationField(held));
   return {

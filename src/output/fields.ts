@@ -1,8 +1,8 @@
 /** The parts of the JSON document. Scripts read these names, so none is ever renamed or removed. */
-import type { Owner, Ownership } from '../device/ownership.ts';
-import type { Registration, Reservation } from '../device/state/snapshot.ts';
+import type { Owner, Ownership } from '../assess/ownership.ts';
+import type { Registration, ReportedReservation } from '../device/state/snapshot.ts';
 import type { ErrorCode, ScsiprError } from '../errors.ts';
-import type { HostFinding, PathView, Step } from '../operations/report.ts';
+import type { HostFinding, PathView, Step } from '../operations/run/report.ts';
 import { describeAllowCommands, type Capabilities } from '../scsi/capabilities.ts';
 import { formatKey } from '../scsi/key.ts';
 import { looksLike } from '../scsi/key-pattern.ts';
@@ -57,7 +57,7 @@ export interface ReservationField extends OwnerFields {
 const SCOPES: Readonly<Record<number, string>> = { [LU_SCOPE]: 'logical-unit', [ELEMENT_SCOPE]: 'element' };
 
 export function reservationField(
-  reservation: Reservation,
+  reservation: ReportedReservation,
   ownership: Partial<Ownership> = {},
   thisPath: boolean | null = null,
 ): ReservationField {

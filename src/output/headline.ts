@@ -1,5 +1,5 @@
 /** The one sentence that says who holds a device, and who may read and write. */
-import type { Reservation } from '../device/state/snapshot.ts';
+import type { ReportedReservation } from '../device/state/snapshot.ts';
 import { formatKey } from '../scsi/key.ts';
 import { typeOf, type Audience } from '../scsi/reservation-type.ts';
 import { formatTransportId, nodeName } from '../scsi/transport-id-text.ts';
@@ -10,7 +10,7 @@ export interface AccessField {
   readonly write: Audience | null;
 }
 
-export function accessUnder(reservation: Reservation | null): AccessField {
+export function accessUnder(reservation: ReportedReservation | null): AccessField {
   if (!reservation) return { read: 'everyone', write: 'everyone' };
   if (reservation.kind === 'spc2') return { read: 'holder', write: 'holder' };
   const { read = null, write = null } = typeOf(reservation.type) ?? {};
@@ -26,7 +26,7 @@ function whoMay({ read, write }: AccessField): string {
 
 /** `registrations` is null where the reply does not list them. */
 export function headline(
-  reservation: Reservation | null,
+  reservation: ReportedReservation | null,
   registrations: number | null,
   nameless = 'a host that cannot be named from here',
   host?: string | null,

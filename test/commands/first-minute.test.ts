@@ -4,7 +4,7 @@ import { manPage } from '../../src/cli/man-page.ts';
 import { describeCommands } from '../../src/cli/manifest.ts';
 import { overview } from '../../src/cli/overview.ts';
 import { parseBatchLine } from '../../src/commands/batch/lines.ts';
-import { nextStep } from '../../src/operations/inspect/next-step.ts';
+import { nextStep } from '../../src/operations/explain/next-step.ts';
 import { Terminal } from '../../src/output/terminal.ts';
 import { inProcess } from '../support/in-process.ts';
 import { practice } from '../support/practice.ts';

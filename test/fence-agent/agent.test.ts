@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { fromArguments, fromLines } from '../../src/fence-agent/given.ts';
 import { actionIn, requestIn } from '../../src/fence-agent/request.ts';
-import { deriveSubject } from '../../src/fence-agent/subject.ts';
+import { deriveNamedNode } from '../../src/fence-agent/named-node.ts';
 import { splitLines } from '../../src/input/text-file.ts';
 import { launch, ROOT, scratch } from '../support/cli.ts';
 import { isChange, practice, withStatus } from '../support/practice.ts';
@@ -98,7 +98,7 @@ test('on switches APTPL on when asked, and off leaves it so', async () => {
 
 test("keys are fence_scsi's", () => {
   const nodes = [0, 12].map((position) => ({ position, name: `n${position}`, addresses: [`192.0.2.${position}`] }));
-  const keyOf = (...args) => deriveSubject({ name: 'lab', nodes }, ...args).key;
+  const keyOf = (...args) => deriveNamedNode({ name: 'lab', nodes }, ...args).key;
   expect([keyOf('n12', 'id'), keyOf('192.0.2.12', 'id'), keyOf('lab', 'hash')]).toEqual([
     0xf9660012n,
     0xf9660012n,

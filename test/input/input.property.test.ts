@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseHexDump } from '../../src/input/hex-dump.ts';
+import { parseHexDump } from '../../src/decode/hex-dump.ts';
 import { decodeText, splitLines, withoutComment } from '../../src/input/text-file.ts';
 import { anyBytes, attempt, digits, failure, hex, huge, textFrom } from '../scsi/support.ts';
 import { dumpIn } from '../support/paste.ts';

@@ -3,7 +3,7 @@ import { NEXUSES, nameOf } from './disks.ts';
 import { UNREADABLE } from '../../src/device/state/snapshot.ts';
 import { ScsiprError } from '../../src/errors.ts';
 import { Engine } from '../../src/operations/change/engine.ts';
-import { askModel } from '../../src/operations/change/model-answers.ts';
+import { askModel } from '../../src/operations/change/drivers/model.ts';
 import { hasChanged } from '../../src/operations/change/plan.ts';
 import { clear } from '../../src/operations/change/plans/clear.ts';
 import { fence } from '../../src/operations/change/plans/fence.ts';
@@ -17,7 +17,7 @@ import { reserve } from '../../src/operations/change/plans/reserve.ts';
 import { reset, spc2Release, spc2Reserve } from '../../src/operations/change/plans/spc2.ts';
 import { takeover } from '../../src/operations/change/plans/takeover.ts';
 import { unregister } from '../../src/operations/change/plans/unregister.ts';
-import { describeSuccess } from '../../src/operations/explain/successes.ts';
+import { describeSuccess } from '../../src/operations/change/explain/successes.ts';
 
 const PLANS = {
   ...{ fence, join, preempt, release, reserve, takeover, unregister },
@@ -104,25 +104,25 @@ export class Host {
   }
 
   private *run() {
-    const sights = [];
+    const readings = [];
     for (const unit of this.units) {
       const now = yield { unit };
       const cures = now instanceof ScsiprError && this.change.despite?.includes(now.code);
       if (now instanceof ScsiprError && !cures) return { ok: false, changed: [false, false], why: now.code };
-      sights.push({ unit, now: cures ? UNREADABLE : now });
+      readings.push({ unit, now: cures ? UNREADABLE : now });
     }
-    const engine = new Engine(this.change, sights, SETTING, this.promises);
+    const engine = new Engine(this.change, readings, SETTING, this.promises);
     yield* engine.run();
     return this.resultOf(engine);
   }
 
-  private resultOf({ cases }) {
-    const inOrder = this.units.map((unit) => cases.find((scene) => scene.unit === unit));
-    const ok = cases.every(({ stop }) => !stop);
-    const told = inOrder.map((scene) => ok && describeSuccess(this.intent, scene, { initiatorName: this.name }));
+  private resultOf({ disks }) {
+    const inOrder = this.units.map((unit) => disks.find((disk) => disk.unit === unit));
+    const ok = disks.every(({ stop }) => !stop);
+    const told = inOrder.map((disk) => ok && describeSuccess(this.intent, disk, { initiatorName: this.name }));
     return {
       ok,
-      why: cases.flatMap(({ stop }) => (stop ? (stop.why.ending ?? stop.why.code ?? stop.why) : [])).join(', '),
+      why: disks.flatMap(({ stop }) => (stop ? (stop.why.ending ?? stop.why.code ?? stop.why) : [])).join(', '),
       changed: inOrder.map(hasChanged),
       claimsAbort: told.some((words) => words && words.summary.includes('aborted')),
       noAccess: told.map((words) => words && words.warnings.some(({ code }) => code === 'no-access')),

@@ -25,7 +25,7 @@ const byName = ({ unit, now }) => ({
 });
 
 test.each([
-  ['1, the last reading', { needsAnotherLook: () => false }, { shapes: ['two disks'] }, /promise 1/],
+  ['1, the last reading', { needsAnotherReading: () => false }, { shapes: ['two disks'] }, /promise 1/],
   ['2, being fenced', { takenFromUs: () => [] }, { rivals: 1 }, /promise 2/],
   ['3, an abort', { needsGood: () => false }, { losses: 1 }, /promise 3/],
   ['4, a refusal', { wasCarriedOut: () => false }, { targets: ['unsaved'] }, /promise 4/],

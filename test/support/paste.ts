@@ -1,7 +1,7 @@
-import { parseHexDump } from '../../src/input/hex-dump.ts';
-import { pasteLines } from '../../src/input/paste-lines.ts';
-import { sectionsOf } from '../../src/input/paste.ts';
-import { decodePaste } from '../../src/operations/inspect/decode-paste.ts';
+import { parseHexDump } from '../../src/decode/hex-dump.ts';
+import { pasteLines } from '../../src/decode/paste-lines.ts';
+import { sectionsOf } from '../../src/decode/sections.ts';
+import { decodePaste } from '../../src/decode/paste.ts';
 import { deviceDocument } from '../../src/output/document.ts';
 
 /** The rows of hex in a text, read as one dump. */

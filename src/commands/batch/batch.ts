@@ -1,6 +1,6 @@
 import * as Args from '@oclif/core/args';
 import { interrupted, ScsiprError } from '../../errors.ts';
-import { dangerOf } from '../../operations/explain/consent.ts';
+import { dangerOf } from '../../operations/change/explain/consent.ts';
 import { deviceDocument, documentOf, type DeviceDocument, type Document } from '../../output/document.ts';
 import { ScsiprCommand } from '../shared/base.ts';
 import { executeJob, type Job } from '../shared/device-command.ts';
@@ -69,7 +69,7 @@ export default class Batch extends ScsiprCommand {
     for (const [index, { where, number, command, job }] of lines.entries()) {
       if (session.signal.aborted) return { devices, error: interrupted() };
       const run = session.runWith(job.settings, stable);
-      const reports = await executeJob(job, { ...run, access: { ...run.access, stable }, batch: true, rehearsal });
+      const reports = await executeJob(job, { ...run, login: { ...run.login, stable }, batch: true, rehearsal });
       const results = reports.map((report) => ({ line: number, command, ...deviceDocument(report) }));
       devices.push(...results);
       const failed = results.some(({ ok }) => !ok);

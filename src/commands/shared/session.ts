@@ -4,7 +4,7 @@ import type { InferredFlags } from '@oclif/core/interfaces';
 import { Devices } from '../../device/devices.ts';
 import { ScsiprError } from '../../errors.ts';
 import { nameOf } from '../../input/text-file.ts';
-import type { Run } from '../../operations/run-context.ts';
+import type { Run } from '../../operations/run/context.ts';
 import type { Terminal } from '../../output/terminal.ts';
 import type { Secrets } from '../../transport/iscsi/credentials.ts';
 import type { consentFlags, sessionFlags } from './flags.ts';
@@ -68,7 +68,7 @@ export class Session {
     this.verbose = settings.verbose ?? false;
     return {
       devices: this.devices,
-      access: {
+      login: {
         initiatorName: settings['initiator-name'],
         isid: settings.isid,
         ...secretsIn(settings),

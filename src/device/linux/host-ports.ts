@@ -3,12 +3,12 @@ import { basename } from 'node:path';
 import { Deadline } from '../../deadline.ts';
 import { decodeIdentification } from '../../scsi/inquiry.ts';
 import type { TransportId } from '../../scsi/transport-id.ts';
-import type { Nexus } from '../nexus.ts';
+import type { OwnNexus } from '../nexus.ts';
 import { entriesOf, readBinary, readValue } from './sysfs.ts';
 
 const SESSIONS = '/sys/class/iscsi_session';
 const LOOPBACK = '/sys/kernel/config/target/loopback';
-const UNKNOWN: Nexus = { ports: [], certain: false, targetPort: null };
+const UNKNOWN: OwnNexus = { ports: [], certain: false, targetPort: null };
 
 /**
  * sysfs does not show an ISID. open-iscsi makes it of 00023d and the session's number, which older
@@ -42,7 +42,7 @@ function loopbackPorts(host: string): TransportId[] {
   );
 }
 
-function adapterNexus(host: string): Nexus {
+function adapterNexus(host: string): OwnNexus {
   const exact = [...addressed('fcp', readValue('/sys/class/fc_host', host, 'port_name')), ...loopbackPorts(host)];
   if (exact.length > 0) return { ports: exact, certain: true, targetPort: null };
   // A SAS adapter can present a different address on each of its ports.
@@ -50,7 +50,7 @@ function adapterNexus(host: string): Nexus {
 }
 
 /** The nexus of a SCSI device in sysfs. It needs no command, so it works for a dead path too. */
-export function kernelNexus(folder: string | null): Nexus {
+export function kernelNexus(folder: string | null): OwnNexus {
   if (!folder) return UNKNOWN;
   const host = `host${basename(folder).split(':')[0]}`;
   const session = /\/(session\d+)\//.exec(folder)?.[1];

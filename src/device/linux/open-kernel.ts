@@ -16,18 +16,18 @@ import type { DeadPath, Unit } from '../unit.ts';
 import { unusablePaths } from '../usable-paths.ts';
 
 /** How long one of several paths may take to answer before it counts as dead. */
-const PROBE_SHARE = 1 / 3;
-const PROBE_MS = 5000;
+const PATH_SHARE = 1 / 3;
+const PATH_MS = 5000;
 
-type Probed = { readonly path: Path; readonly identity: Identity } | DeadPath;
+type OpenedPath = { readonly path: Path; readonly identity: Identity } | DeadPath;
 
-async function probe(
+async function openPath(
   route: KernelPath,
   alone: boolean,
   notes: Notes,
   deadline: Deadline,
   trace?: Trace,
-): Promise<Probed> {
+): Promise<OpenedPath> {
   const nexus = kernelNexus(route.folder);
   let path: Path | undefined;
   try {
@@ -56,10 +56,10 @@ export async function openKernelUnit(address: KernelAddress, deadline: Deadline,
   const notes = new Notes();
   if (address.origin) notes.warn(address.origin.warning.code, address.origin.warning.message);
   const alone = device.paths.length === 1;
-  const probeDeadline = alone ? deadline : deadline.share(PROBE_SHARE, PROBE_MS);
-  const probed = await Promise.all(device.paths.map((route) => probe(route, alone, notes, probeDeadline, trace)));
-  const deadPaths = probed.filter((result) => 'error' in result);
-  const live = probed.filter((result) => 'path' in result);
+  const pathDeadline = alone ? deadline : deadline.share(PATH_SHARE, PATH_MS);
+  const opened = await Promise.all(device.paths.map((route) => openPath(route, alone, notes, pathDeadline, trace)));
+  const deadPaths = opened.filter((result) => 'error' in result);
+  const live = opened.filter((result) => 'path' in result);
   const [first, ...others] = live;
   if (!first) {
     const { code, message, hint } = asScsiprError(deadPaths[0]?.error);
@@ -84,7 +84,7 @@ export async function openKernelUnit(address: KernelAddress, deadline: Deadline,
   }
   const reached = live.map(({ path }) => path);
   for (const path of reached) path.bePatient(reached);
-  const unusable = await unusablePaths(reached, deadline.share(PROBE_SHARE, PROBE_MS));
+  const unusable = await unusablePaths(reached, deadline.share(PATH_SHARE, PATH_MS));
   const isUsable = ({ name }: Path): boolean => !unusable.some((dead) => dead.name === name);
   for (const path of reached) if (!isUsable(path)) path.close();
   const [lead = first, ...rest] = live.filter(({ path }) => isUsable(path));

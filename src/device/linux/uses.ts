@@ -17,7 +17,7 @@ export interface Uses {
 }
 
 /** They open every disk, and use none. */
-const ONLOOKERS = ['multipathd', 'systemd-udevd', '(udev-worker)', 'udevd'];
+const DISK_MONITORS = ['multipathd', 'systemd-udevd', '(udev-worker)', 'udevd'];
 
 /** The sysfs folder of the SCSI device behind a path's name. Two names with one folder are one nexus. */
 export const scsiFolderNamed = (name: string): string | null => inspectNode(name).paths[0]?.folder ?? null;
@@ -92,7 +92,7 @@ function openFiles(blocks: readonly string[], generics: readonly string[]): Uses
   };
   for (const pid of entriesOf('/proc').filter((name) => /^\d+$/.test(name) && Number(name) !== process.pid)) {
     const program = readValue('/proc', pid, 'comm') ?? '';
-    if (ONLOOKERS.includes(program)) continue;
+    if (DISK_MONITORS.includes(program)) continue;
     for (const descriptor of shown(() => readdirSync(`/proc/${pid}/fd`)) ?? []) {
       const link = `/proc/${pid}/fd/${descriptor}`;
       const file = shown(() => readlinkSync(link));

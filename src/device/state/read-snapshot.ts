@@ -8,8 +8,8 @@ import { isMisspelt, reversesIsids, withTrueIsid } from '../isid-spelling.ts';
 import type { Path } from '../path.ts';
 import { isTgt } from '../quirks.ts';
 import type { Unit } from '../unit.ts';
-import { describeDisagreement } from './compare-paths.ts';
-import { surveyEveryPath, type Surveys } from './every-path.ts';
+import { describeDisagreement } from '../../assess/compare-paths.ts';
+import { surveyEveryPath, type Surveys } from '../../operations/run/read-every-path.ts';
 import { joinRegistrations, undescribed } from './registrations.ts';
 import { HANDOVER_MS, mayAwaitHandover } from './settle.ts';
 import {
@@ -131,8 +131,8 @@ function fullest(surveys: Surveys): Survey {
   };
 }
 
-async function readOnce(unit: Unit, deadline: Deadline, witnesses: readonly Path[]): Promise<Snapshot> {
-  const { surveys, agreed, idleStates } = await surveyEveryPath(unit, witnesses, deadline);
+async function readOnce(unit: Unit, deadline: Deadline, otherSessions: readonly Path[]): Promise<Snapshot> {
+  const { surveys, agreed, idleStates } = await surveyEveryPath(unit, otherSessions, deadline);
   const found = agreed ? fullest(surveys) : surveys[0];
   const read = surveys.map(({ path }) => path);
   const findings = await interpret(found, agreed ? read : [found.path], unit, deadline);
@@ -147,9 +147,13 @@ async function readOnce(unit: Unit, deadline: Deadline, witnesses: readonly Path
 }
 
 /** Reads through every live path. `witnesses` are other nexuses of ours, for seeing an SPC-2 reservation. */
-export async function readSnapshot(unit: Unit, deadline: Deadline, witnesses: readonly Path[] = []): Promise<Snapshot> {
-  const snapshot = await readOnce(unit, deadline, witnesses);
+export async function readSnapshot(
+  unit: Unit,
+  deadline: Deadline,
+  otherSessions: readonly Path[] = [],
+): Promise<Snapshot> {
+  const snapshot = await readOnce(unit, deadline, otherSessions);
   if (!mayAwaitHandover(unit.paths, snapshot)) return snapshot;
   await sleep(Math.min(HANDOVER_MS, deadline.remaining / 4));
-  return readOnce(unit, deadline, witnesses);
+  return readOnce(unit, deadline, otherSessions);
 }

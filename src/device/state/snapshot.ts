@@ -22,7 +22,7 @@ export interface Spc2Reservation extends ReportedNexus {
   readonly path: string | null;
 }
 
-export type Reservation = (PersistentReservation & ReportedNexus) | Spc2Reservation;
+export type ReportedReservation = (PersistentReservation & ReportedNexus) | Spc2Reservation;
 
 /** One observation that the verdict on the holder rests on. */
 export interface Evidence {
@@ -35,7 +35,7 @@ export interface Snapshot {
   /** False if the device has no PERSISTENT RESERVE IN. */
   readonly supported: boolean;
   readonly generation: number | null;
-  readonly reservation: Reservation | null;
+  readonly reservation: ReportedReservation | null;
   /** Null while an SPC-2 reservation hides them. */
   readonly registrations: readonly Registration[] | null;
   /** Whether `registrations` holds every key. */

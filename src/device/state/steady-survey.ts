@@ -37,10 +37,10 @@ function oddityOf(found: Survey): string | null {
 }
 
 /** Null if the state would not keep still. */
-export async function steadySurvey(look: () => Promise<Survey>): Promise<Survey | null> {
+export async function steadySurvey(surveyPath: () => Promise<Survey>): Promise<Survey | null> {
   let seenBefore: string | null = null;
   for (let attempt = 0; attempt < LIMITS.snapshotAttempts; attempt++) {
-    const found = await look();
+    const found = await surveyPath();
     const { replies } = found;
     if (replies === 'mixed' || (typeof replies === 'object' && new Set(generationsOf(replies)).size > 1)) continue;
     const oddity = oddityOf(found);

@@ -6,10 +6,10 @@ import { tooManyDevices } from '../../device/luns.ts';
 import { asScsiprError, interrupted, ScsiprError } from '../../errors.ts';
 import { LIMITS } from '../../limits.ts';
 import { listOf } from '../../text.ts';
-import { describeExpansion, notConfirmed } from '../explain/consent.ts';
-import { expand, inParallel, noUnits, unopened } from '../inspect/each-unit.ts';
-import { failure, type Report } from '../report.ts';
-import { untilSignal, type Run } from '../run-context.ts';
+import { describeExpansion, notConfirmed } from './explain/consent.ts';
+import { expand, inParallel, noUnits, unopened } from '../run/each-unit.ts';
+import { failure, type Report } from '../run/report.ts';
+import { untilSignal, type Run } from '../run/context.ts';
 import { changeDevices, UNTOUCHED } from './change-devices.ts';
 import type { Change } from './plan.ts';
 
@@ -24,19 +24,16 @@ const STORAGE = ['disk', 'simplified disk', 'zoned disk', 'tape', 'medium change
 
 async function storageBehind(url: DeviceAddress, run: Run): Promise<(Listed | Unlisted)[]> {
   // The stable identity is locked target by target in one order, which only the change itself keeps.
-  const access = { ...run.access, isid: undefined, stable: false };
-  const units = await inParallel(
-    await expand(url, { ...run, access }),
-    async (unit): Promise<(Listed | Unlisted)[]> => {
-      if ('error' in unit) return [unit];
-      try {
-        const { identity } = await untilSignal(run, (deadline) => run.devices.open(unit, access, deadline));
-        return STORAGE.includes(identity.type) ? [{ address: unit, from: [url.name] }] : [];
-      } catch (error) {
-        return [{ name: unit.name, error: asScsiprError(error) }];
-      }
-    },
-  );
+  const login = { ...run.login, isid: undefined, stable: false };
+  const units = await inParallel(await expand(url, { ...run, login }), async (unit): Promise<(Listed | Unlisted)[]> => {
+    if ('error' in unit) return [unit];
+    try {
+      const { identity } = await untilSignal(run, (deadline) => run.devices.open(unit, login, deadline));
+      return STORAGE.includes(identity.type) ? [{ address: unit, from: [url.name] }] : [];
+    } catch (error) {
+      return [{ name: unit.name, error: asScsiprError(error) }];
+    }
+  });
   const storage = units.flat();
   return storage.length > 0 ? storage : [noUnits(url)];
 }

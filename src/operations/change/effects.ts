@@ -14,13 +14,13 @@ import {
   type Registration,
   type Snapshot,
 } from '../../device/state/snapshot.ts';
-import { arrivals, departures } from '../../device/state/turnover.ts';
+import { arrivals, departures } from '../../assess/sameness.ts';
 import { hidesOwnSpc2, type Unit } from '../../device/unit.ts';
 import type { ChangeRequest } from '../../model/apply.ts';
 import { isRegister } from '../../model/features.ts';
 import type { PrOut } from '../../scsi/pr-out.ts';
 import { covers, nodeName } from '../../scsi/transport-id-text.ts';
-import { hasLetGo, isFree, isReservedAs, keyHolds, type Truth } from '../goals.ts';
+import { hasLetGo, isFree, isReservedAs, keyHolds, type Truth } from '../../assess/goals.ts';
 import { actionOf, type Order } from './plan.ts';
 
 /** Some arrays keep one registration for all target ports, so only another initiator rules a path out. */

@@ -2,7 +2,7 @@
  * Takes a change through its devices. It does no I/O itself: it yields questions, and a real device, a dry run
  * or the race checker answers them. The same answers always give the same questions.
  */
-import { identityKey } from '../../device/disk-key.ts';
+import { identityKey } from '../../assess/same-disk.ts';
 import {
   disagreementIn,
   fingerprint,
@@ -12,13 +12,13 @@ import {
   UNREADABLE,
   type Snapshot,
 } from '../../device/state/snapshot.ts';
-import { departures } from '../../device/state/turnover.ts';
+import { departures } from '../../assess/sameness.ts';
 import type { Unit } from '../../device/unit.ts';
 import { ScsiprError } from '../../errors.ts';
 import type { ChangeRequest } from '../../model/apply.ts';
 import type { Verdict } from '../../scsi/answer.ts';
 import { inOrder } from '../../text.ts';
-import type { Proofs, Sight, Truth } from '../goals.ts';
+import type { Proofs, Reading, Truth } from '../../assess/goals.ts';
 import { reach, shows } from './effects.ts';
 import { judge, mayHaveRun, vanishedKey } from './judge.ts';
 import {
@@ -29,12 +29,12 @@ import {
   type Change,
   type Order,
   type Reason,
-  type Scene,
+  type DiskRun,
   type Sent,
   type Stop,
 } from './plan.ts';
 import { PROMISES, type Promises } from './promises.ts';
-import { isEnrolment, isRestored, isUndoable, wayBack } from './undo.ts';
+import { givesNewKey, isRestored, isUndoable, wayBack } from './undo.ts';
 
 /** With an order, send it. Without, read the state. `again` marks a reading of a device whose own turn is over. */
 export interface Question {
@@ -53,13 +53,13 @@ export type Reply = Snapshot | Verdict | Silence | ScsiprError;
 export type Asking<Result> = Generator<Question, Result, Reply>;
 
 /** A scene as the engine keeps it, and what became of it. */
-export interface Case extends Scene {
+export interface MutableDiskRun extends DiskRun {
   now: Snapshot;
   start: Snapshot;
   seen: Snapshot[];
   readonly steps: Sent[];
   proofs: Proofs;
-  readonly kin: Case[];
+  readonly sameIdentity: MutableDiskRun[];
   alias: boolean;
   /** False when the last reading failed, so that `now` is out of date. */
   current: boolean;
@@ -67,7 +67,7 @@ export interface Case extends Scene {
   /** How many orders had been sent, on all devices, at its last reading. */
   readAfter: number;
   /** The orders to its kin since then that may have been carried out. */
-  unread: { readonly request: ChangeRequest; readonly through: Case }[];
+  unread: { readonly request: ChangeRequest; readonly through: MutableDiskRun }[];
   /** Unset means success. */
   stop?: { readonly why: Stop; readonly at: Snapshot };
   /** What kept an undo from working. */
@@ -85,7 +85,7 @@ const ROUNDS = 3;
 
 export class Engine {
   /** In the order in which they are changed. */
-  readonly cases: Case[];
+  readonly disks: MutableDiskRun[];
   /** The keys of ours that another host has removed. */
   readonly taken = new Set<bigint>();
   private readonly ownKeys: Set<bigint>;
@@ -94,16 +94,16 @@ export class Engine {
   /** Runs the guards, which needs no answers. */
   constructor(
     private readonly change: Change,
-    sights: readonly Sight[],
+    readings: readonly Reading[],
     private readonly setting: Setting,
     private readonly promises: Promises = PROMISES,
   ) {
-    const families = new Map<string, Case[]>();
-    this.cases = inTurn(sights).map(({ unit, now }) => {
-      const kin = families.get(identityKey(unit)) ?? [];
+    const byIdentity = new Map<string, MutableDiskRun[]>();
+    this.disks = inTurn(readings).map(({ unit, now }) => {
+      const sameIdentity = byIdentity.get(identityKey(unit)) ?? [];
       const proofs = promises.proofsAtFirst({ unit, now });
       const fresh = { alias: false, current: true, started: false, readAfter: 0, unread: [], steps: [] };
-      const scene: Case = {
+      const disk: MutableDiskRun = {
         ...fresh,
         unit,
         first: now,
@@ -111,179 +111,188 @@ export class Engine {
         now,
         seen: [now],
         proofs,
-        kin,
+        sameIdentity,
         batch: setting.batch,
       };
-      kin.push(scene);
-      families.set(identityKey(unit), kin);
-      return scene;
+      sameIdentity.push(disk);
+      byIdentity.set(identityKey(unit), sameIdentity);
+      return disk;
     });
-    this.ownKeys = new Set([...change.keys, ...sights.flatMap(namedKeys)]);
-    for (const scene of this.cases) end(scene, this.guard(scene));
+    this.ownKeys = new Set([...change.keys, ...readings.flatMap(namedKeys)]);
+    for (const disk of this.disks) end(disk, this.guard(disk));
   }
 
   *run(): Asking<void> {
-    const { change, cases, taken } = this;
-    let failed = cases.some(({ stop }) => stop);
-    for (const scene of cases.filter(({ stop }) => !stop)) {
-      scene.started = taken.size === 0 && !(failed && change.contended);
-      end(scene, scene.started ? yield* this.work(scene) : 'not-attempted');
-      failed ||= scene.stop !== undefined;
-      if (scene.stop && isUndoable(scene, scene.stop.why)) yield* this.undo(scene);
+    const { change, disks, taken } = this;
+    let failed = disks.some(({ stop }) => stop);
+    for (const disk of disks.filter(({ stop }) => !stop)) {
+      disk.started = taken.size === 0 && !(failed && change.contended);
+      end(disk, disk.started ? yield* this.work(disk) : 'not-attempted');
+      failed ||= disk.stop !== undefined;
+      if (disk.stop && isUndoable(disk, disk.stop.why)) yield* this.undo(disk);
     }
-    for (const scene of cases.filter(({ stop }) => !stop)) end(scene, yield* this.verify(scene, true));
-    for (const scene of taken.size > 0 ? [...cases].reverse() : []) {
-      if (cases.length > 1 && hasChanged(scene) !== false) yield* this.look(scene, true);
-      yield* this.undo(scene);
+    for (const disk of disks.filter(({ stop }) => !stop)) end(disk, yield* this.verify(disk, true));
+    for (const disk of taken.size > 0 ? [...disks].reverse() : []) {
+      if (disks.length > 1 && hasChanged(disk) !== false) yield* this.read(disk, true);
+      yield* this.undo(disk);
     }
   }
 
-  private guard(scene: Case): Reason | undefined {
-    return disagreementIn(scene.now) && !this.change.legacy ? 'paths-disagree' : this.change.guard?.(scene);
+  private guard(disk: MutableDiskRun): Reason | undefined {
+    return disagreementIn(disk.now) && !this.change.legacy ? 'paths-disagree' : this.change.guard?.(disk);
   }
 
-  private *work(scene: Case): Asking<Stop | undefined> {
-    if ((this.cases.length > 1 || this.setting.shown) && scene.first !== UNREADABLE) {
-      const stop = (yield* this.look(scene)) ?? (this.taken.size > 0 ? this.alarm(scene) : undefined);
+  private *work(disk: MutableDiskRun): Asking<Stop | undefined> {
+    if ((this.disks.length > 1 || this.setting.shown) && disk.first !== UNREADABLE) {
+      const stop = (yield* this.read(disk)) ?? (this.taken.size > 0 ? this.commonStop(disk) : undefined);
       if (stop) return stop;
-      scene.alias = this.isAlias(scene);
-      if (scene.alias) scene.seen = [scene.now];
-      else if (this.setting.shown && fingerprint(scene.now) !== fingerprint(scene.first)) return 'changed-since-asked';
+      disk.alias = this.isAlias(disk);
+      if (disk.alias) disk.seen = [disk.now];
+      else if (this.setting.shown && fingerprint(disk.now) !== fingerprint(disk.first)) return 'changed-since-asked';
     }
     for (let round = 1; ; round++) {
-      scene.start = scene.now;
-      const stop = this.guard(scene) ?? (yield* this.follow(scene)) ?? (yield* this.verify(scene, false));
-      if (stop !== 'unmet' || scene.steps.length > 0 || round === ROUNDS) return stop;
+      disk.start = disk.now;
+      const stop = this.guard(disk) ?? (yield* this.follow(disk)) ?? (yield* this.verify(disk, false));
+      if (stop !== 'unmet' || disk.steps.length > 0 || round === ROUNDS) return stop;
     }
   }
 
-  private *follow(scene: Case): Asking<Stop | undefined> {
-    const plan = this.change.plan(scene);
+  private *follow(disk: MutableDiskRun): Asking<Stop | undefined> {
+    const plan = this.change.plan(disk);
     // A fence goes through the devices in our order, so it shows first on the first that has our key.
-    const lookout = this.cases.find(
-      (other) => other === scene || (other.started && [...this.ownKeys].some((key) => isListed(other.now, key))),
+    const firstWithKey = this.disks.find(
+      (other) => other === disk || (other.started && [...this.ownKeys].some((key) => isListed(other.now, key))),
     );
     for (let next = plan.next(); ;) {
       if (next.done) return next.value;
-      if (lookout?.current && lookout !== scene && !(yield* this.look(lookout, true)) && this.taken.size > 0) {
-        end(lookout, this.alarm(lookout));
+      if (
+        firstWithKey?.current &&
+        firstWithKey !== disk &&
+        !(yield* this.read(firstWithKey, true)) &&
+        this.taken.size > 0
+      ) {
+        end(firstWithKey, this.commonStop(firstWithKey));
         return 'fenced';
       }
-      const sent = yield* this.send(scene, next.value);
+      const sent = yield* this.send(disk, next.value);
       if (sent instanceof ScsiprError) {
         // It never left. If that is because its path has gone down, the plan may take another.
-        const { now: earlier, unit } = scene;
+        const { now: earlier, unit } = disk;
         const isDown =
-          unit.paths.length > 1 && !(yield* this.look(scene)) && scene.now.down.includes(next.value.path.name);
-        const stop = isDown ? this.alarm(scene) : sent;
+          unit.paths.length > 1 && !(yield* this.read(disk)) && disk.now.down.includes(next.value.path.name);
+        const stop = isDown ? this.commonStop(disk) : sent;
         if (stop) return stop;
         next = plan.next({
           ...next.value,
           answer: sent,
           earlier,
-          later: scene.now,
+          later: disk.now,
           ending: 'declined',
           result: 'refused',
         });
         continue;
       }
-      const astray = sent.ending === 'mismatch' || sent.ending === 'idle';
-      const vanished = astray ? vanishedKey(sent, scene.now) : undefined;
+      const unexpected = sent.ending === 'mismatch' || sent.ending === 'idle';
+      const vanished = unexpected ? vanishedKey(sent, disk.now) : undefined;
       if (vanished) this.taken.add(vanished);
-      const alarm = this.alarm(scene);
-      if (alarm === 'paths-disagree' || (vanished && isEnrolment(sent.request) && alarm === 'beaten')) return alarm;
-      if (['mismatch', 'despite', 'unknown'].includes(sent.ending) || (astray && alarm)) return sent;
-      if (alarm) return alarm;
+      const commonStop = this.commonStop(disk);
+      if (commonStop === 'paths-disagree' || (vanished && givesNewKey(sent.request) && commonStop === 'beaten'))
+        return commonStop;
+      if (['mismatch', 'despite', 'unknown'].includes(sent.ending) || (unexpected && commonStop)) return sent;
+      if (commonStop) return commonStop;
       next = plan.next(sent);
     }
   }
 
   /** The one place where success is granted. */
-  private *verify(scene: Case, again: boolean): Asking<Stop | undefined> {
-    if (!scene.current || this.promises.needsAnotherLook(scene, this.sent - scene.readAfter)) {
+  private *verify(disk: MutableDiskRun, again: boolean): Asking<Stop | undefined> {
+    if (!disk.current || this.promises.needsAnotherReading(disk, this.sent - disk.readAfter)) {
       const known = this.taken.size;
-      const failure = yield* this.look(scene, again);
-      if (failure) return hasChanged(scene) === false ? failure : 'unverified';
-      const alarm = this.alarm(scene);
-      if (alarm === 'paths-disagree' || this.taken.size > known) return alarm;
+      const failure = yield* this.read(disk, again);
+      if (failure) return hasChanged(disk) === false ? failure : 'unverified';
+      const commonStop = this.commonStop(disk);
+      if (commonStop === 'paths-disagree' || this.taken.size > known) return commonStop;
     }
-    return this.change.goal(scene) === true ? undefined : 'unmet';
+    return this.change.goal(disk) === true ? undefined : 'unmet';
   }
 
-  private isAlias(scene: Case): boolean {
-    return scene.kin.some(
-      (other) => other.unit !== scene.unit && other.started && this.promises.isOneDisk(other, scene),
+  private isAlias(disk: MutableDiskRun): boolean {
+    return disk.sameIdentity.some(
+      (other) => other.unit !== disk.unit && other.started && this.promises.isOneDisk(other, disk),
     );
   }
 
   /** What stops every plan. */
-  private alarm(scene: Case): Reason | undefined {
-    if (disagreementIn(scene.now)) return 'paths-disagree';
+  private commonStop(disk: MutableDiskRun): Reason | undefined {
+    if (disagreementIn(disk.now)) return 'paths-disagree';
     if (this.taken.size === 0) return undefined;
-    return this.change.beaten?.(scene) ? 'beaten' : 'fenced';
+    return this.change.beaten?.(disk) ? 'beaten' : 'fenced';
   }
 
   /** Returns why it failed, if it did. A surprise is read twice, as a reply can be damaged on its way. */
-  private *look(scene: Case, again = false, expected?: (now: Snapshot) => Truth): Asking<ScsiprError | undefined> {
+  private *read(
+    disk: MutableDiskRun,
+    again = false,
+    expected?: (now: Snapshot) => Truth,
+  ): Asking<ScsiprError | undefined> {
     for (let surprised = false; ; surprised = true) {
-      const now = (yield { unit: scene.unit, again }) as Snapshot | ScsiprError;
-      scene.current = !(now instanceof ScsiprError);
+      const now = (yield { unit: disk.unit, again }) as Snapshot | ScsiprError;
+      disk.current = !(now instanceof ScsiprError);
       if (now instanceof ScsiprError) return now;
-      this.noticeLosses(scene, now);
+      this.noticeLosses(disk, now);
       if (!surprised && expected && expected(now) !== true) continue;
-      [scene.now, scene.unread, scene.readAfter] = [now, [], this.sent];
-      scene.seen.push(now);
+      [disk.now, disk.unread, disk.readAfter] = [now, [], this.sent];
+      disk.seen.push(now);
       return undefined;
     }
   }
 
   /** A key of ours that has gone takes its proofs with it, and may mean that this run has been fenced. */
-  private noticeLosses(scene: Case, now: Snapshot): void {
+  private noticeLosses(disk: MutableDiskRun, now: Snapshot): void {
     const gone = new Map<bigint, number>();
-    for (const { key } of departures(scene.now, now))
-      if (this.ownKeys.has(key)) gone.set(key, (gone.get(key) ?? 0) + 1);
-    const ours = scene.unread.filter(({ through }) => through === scene || this.isAlias({ ...scene, now }));
+    for (const { key } of departures(disk.now, now)) if (this.ownKeys.has(key)) gone.set(key, (gone.get(key) ?? 0) + 1);
+    const ours = disk.unread.filter(({ through }) => through === disk || this.isAlias({ ...disk, now }));
     const removable = (key: bigint): number =>
-      ours.reduce((sum, { request }) => sum + reach(request, key, scene.now), 0);
+      ours.reduce((sum, { request }) => sum + reach(request, key, disk.now), 0);
     if (!disagreementIn(now) && !this.change.leaves)
       for (const key of this.promises.takenFromUs(gone, removable)) this.taken.add(key);
-    const keys = new Map([...scene.proofs.keys].filter(([, key]) => !gone.has(key)));
-    scene.proofs = { keys, holder: gone.has(persistentIn(scene.now)?.key ?? 0n) ? null : scene.proofs.holder };
+    const keys = new Map([...disk.proofs.keys].filter(([, key]) => !gone.has(key)));
+    disk.proofs = { keys, holder: gone.has(persistentIn(disk.now)?.key ?? 0n) ? null : disk.proofs.holder };
   }
 
   /** Sends an order once, and reads it back. Returns an error if it never left. */
-  private *send(scene: Case, order: Order): Asking<Sent | ScsiprError> {
-    const { unit, now: earlier } = scene;
+  private *send(disk: MutableDiskRun, order: Order): Asking<Sent | ScsiprError> {
+    const { unit, now: earlier } = disk;
     const reply = (yield { unit, order }) as Verdict | Silence | ScsiprError;
     if (reply instanceof ScsiprError) return reply;
     this.sent++;
     const answer = 'silence' in reply ? reply.silence : reply;
     if (mayHaveRun(answer, order.request))
-      for (const { unread } of scene.kin) unread.push({ request: order.request, through: scene });
+      for (const { unread } of disk.sameIdentity) unread.push({ request: order.request, through: disk });
     const expected = isGood({ answer }) ? (now: Snapshot): Truth => shows(unit, order, earlier, now) : undefined;
-    const facts = { ...order, answer, earlier, later: (yield* this.look(scene, false, expected)) ?? scene.now };
+    const facts = { ...order, answer, earlier, later: (yield* this.read(disk, false, expected)) ?? disk.now };
     const [ending, result] = judge(this.promises, unit, facts);
     const sent = { ...facts, ending, result };
-    scene.steps.push(sent);
-    scene.proofs = this.promises.proofsAfter(scene, sent);
-    if (ending === 'done' && isEnrolment(order.request) && order.request.key !== 0n)
+    disk.steps.push(sent);
+    disk.proofs = this.promises.proofsAfter(disk, sent);
+    if (ending === 'done' && givesNewKey(order.request) && order.request.key !== 0n)
       this.ownKeys.add(order.request.key);
     return sent;
   }
 
   /** Takes back this run's registrations, last first. Nothing else is ever undone. */
-  private *undo(scene: Case): Asking<void> {
-    for (const step of [...scene.steps].reverse()) {
-      if (!scene.current || scene.stuck || disagreementIn(scene.now)) return;
-      const back = wayBack(scene, step, this.taken);
+  private *undo(disk: MutableDiskRun): Asking<void> {
+    for (const step of [...disk.steps].reverse()) {
+      if (!disk.current || disk.stuck || disagreementIn(disk.now)) return;
+      const back = wayBack(disk, step, this.taken);
       if (!back) continue;
       // Whoever won the race may have removed it already.
-      const gone = isListed(scene.now, back.key) === false;
-      if (!gone && back.serviceActionKey === 0n && !this.promises.mayWithdraw(scene, step.path, back.key)) continue;
-      end(scene, 'fenced');
-      const sent = gone ? undefined : yield* this.send(scene, order(step.path, back));
+      const gone = isListed(disk.now, back.key) === false;
+      if (!gone && back.serviceActionKey === 0n && !this.promises.mayWithdraw(disk, step.path, back.key)) continue;
+      end(disk, 'fenced');
+      const sent = gone ? undefined : yield* this.send(disk, order(step.path, back));
       if (sent instanceof ScsiprError || (sent && sent.ending !== 'done' && sent.ending !== 'conflict'))
-        scene.stuck = sent;
+        disk.stuck = sent;
       else if (isRestored(step, sent)) {
         step.result = 'undone';
         if (sent) sent.result = sent.ending === 'done' ? 'undo' : 'refused';
@@ -292,16 +301,16 @@ export class Engine {
   }
 }
 
-function end(scene: Case, why: Stop | undefined): void {
-  if (why) scene.stop ??= { why, at: scene.now };
+function end(disk: MutableDiskRun, why: Stop | undefined): void {
+  if (why) disk.stop ??= { why, at: disk.now };
 }
 
 /** Hosts that race must meet on the same device first. Of one disk's names, that of its holder leads. */
-function inTurn(sights: readonly Sight[]): Sight[] {
-  const ranked = sights.map((sight) => {
-    const { unit, now } = sight;
+function inTurn(readings: readonly Reading[]): Reading[] {
+  const ranked = readings.map((reading) => {
+    const { unit, now } = reading;
     const leads = persistentIn(now)?.key && unit.paths.some((path) => holds(path, now));
-    return { sight, rank: `${identityKey(unit)} ${leads ? 0 : 1} ${unit.place}` };
+    return { reading, rank: `${identityKey(unit)} ${leads ? 0 : 1} ${unit.place}` };
   });
-  return ranked.sort((a, b) => inOrder(a.rank, b.rank)).map(({ sight }) => sight);
+  return ranked.sort((a, b) => inOrder(a.rank, b.rank)).map(({ reading }) => reading);
 }

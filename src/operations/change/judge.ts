@@ -7,11 +7,11 @@ import { conflicted, isCommunicationFailure, type Verdict } from '../../scsi/ans
 import { isAllRegistrants } from '../../scsi/reservation-type.ts';
 import { SENSE_KEY } from '../../scsi/sense.ts';
 import { STATUS } from '../../scsi/status.ts';
-import { aptplIs } from '../goals.ts';
+import { aptplIs } from '../../assess/goals.ts';
 import { footprint, isHeldAs, shows } from './effects.ts';
 import { actionOf, isGood, meansConflict, type Ending, type Sent } from './plan.ts';
 import type { Promises } from './promises.ts';
-import { isEnrolment } from './undo.ts';
+import { givesNewKey } from './undo.ts';
 
 const DECLINING_STATUS: readonly number[] = [
   STATUS.reservationConflict,
@@ -94,5 +94,5 @@ export function vanishedKey({ request }: Sent, now: Snapshot): bigint | undefine
   if (request.kind !== 'pr-out') return undefined;
   const { key, serviceActionKey } = request;
   if (actionOf(request) === 'preempt') return isListed(now, key) ? undefined : key;
-  return isEnrolment(request) ? serviceActionKey : undefined;
+  return givesNewKey(request) ? serviceActionKey : undefined;
 }

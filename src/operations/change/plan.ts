@@ -9,8 +9,8 @@ import { NO_BYTES, spc2Command, type ScsiCommand } from '../../scsi/command.ts';
 import { persistentReserveOut, type PrOut } from '../../scsi/pr-out.ts';
 import { ASC } from '../../scsi/sense.ts';
 import type { TransportId } from '../../scsi/transport-id.ts';
-import type { Proofs, Sight, Truth } from '../goals.ts';
-import type { Step } from '../report.ts';
+import type { Proofs, Reading, Truth } from '../../assess/goals.ts';
+import type { Step } from '../run/report.ts';
 
 export interface Order {
   readonly path: Path;
@@ -66,7 +66,7 @@ export type Stop = Reason | Sent | ScsiprError;
 export type Steps<Result = Stop | undefined> = Generator<Order, Result, Sent>;
 
 /** All that is known of one named device. The engine brings it up to date after each order. */
-export interface Scene extends Sight {
+export interface DiskRun extends Reading {
   /** What the decision to go ahead was made on. */
   readonly first: Snapshot;
   /** What the plan started from. */
@@ -76,7 +76,7 @@ export interface Scene extends Sight {
   readonly steps: readonly Sent[];
   readonly proofs: Proofs;
   /** The named devices with this one's identity, itself too. They may be one disk, or twins. */
-  readonly kin: readonly Scene[];
+  readonly sameIdentity: readonly DiskRun[];
   /** What was just done under another name has shown under this one. */
   readonly alias: boolean;
   /** Sessions outlive the command. */
@@ -144,11 +144,11 @@ export interface Change {
   /** The key that a multipath map is left with, or null for none. multipathd is told. */
   readonly mapKey?: bigint | null;
   /** Why it must not start from this state. */
-  guard?(scene: Scene): Reason | undefined;
-  plan(scene: Scene): Steps;
-  goal(scene: Scene): Truth;
+  guard?(disk: DiskRun): Reason | undefined;
+  plan(disk: DiskRun): Steps;
+  goal(disk: DiskRun): Truth;
   /** Whether the loss of our key is just a race that was lost. */
-  beaten?(scene: Scene): boolean;
+  beaten?(disk: DiskRun): boolean;
 }
 
 export const order = (path: Path, fields: PrOut): Order => ({ path, request: { kind: 'pr-out', ...fields } });
@@ -161,7 +161,7 @@ export const isGood = ({ answer }: Pick<Sent, 'answer'>): boolean =>
 
 /** The steps that were carried out, of the service actions that start with this word. */
 export function doneAs(
-  { steps }: Pick<Scene, 'steps'>,
+  { steps }: Pick<DiskRun, 'steps'>,
   word: 'register' | 'preempt' | 'reserve',
 ): (Sent & { request: PrOut })[] {
   return steps.filter(
@@ -176,7 +176,7 @@ export function actionOf(request: ChangeRequest): string {
 }
 
 /** Null if a command's outcome is unknown. */
-export const hasChanged = ({ steps }: Pick<Scene, 'steps'>): boolean | null =>
+export const hasChanged = ({ steps }: Pick<DiskRun, 'steps'>): boolean | null =>
   steps.some(({ result }) => result === 'unknown') ? null : steps.some(({ result }) => result === 'changed');
 
 /** LIO has an answer of its own where the standard has a conflict, for all but REGISTER. */
@@ -192,7 +192,7 @@ export const lacksAction = ({ request, answer }: Sent): boolean =>
   answer.sense?.additional !== ASC.invalidFieldInParameterList;
 
 /** The keys that the device names our paths by. */
-export const namedKeys = ({ unit, now }: Sight): bigint[] =>
+export const namedKeys = ({ unit, now }: Reading): bigint[] =>
   unit.paths.flatMap((path) => standingOf(path, now).own?.key ?? []);
 
 /** A reset is a task management function, and has no CDB. */

@@ -7,9 +7,9 @@ import { fingerprint, holds, persistentIn, standingOf, withKey, type Snapshot } 
 import type { ChangeRequest } from '../../model/apply.ts';
 import { conflicted, isCommunicationFailure, type Verdict } from '../../scsi/answer.ts';
 import { isAllRegistrants } from '../../scsi/reservation-type.ts';
-import type { Proofs, Sight, Truth } from '../goals.ts';
+import type { Proofs, Reading, Truth } from '../../assess/goals.ts';
 import { isHeldAs, reach } from './effects.ts';
-import { actionOf, isGood, meansConflict, type Order, type Scene, type Sent } from './plan.ts';
+import { actionOf, isGood, meansConflict, type Order, type DiskRun, type Sent } from './plan.ts';
 
 /** Another host could have had the same effect, and would then have caused this very conflict. */
 function isRivalsWork({ path, request }: Order, now: Snapshot): boolean {
@@ -20,7 +20,7 @@ function isRivalsWork({ path, request }: Order, now: Snapshot): boolean {
 
 export const PROMISES = {
   /** 1. The goal must hold in a reading made after the last change, and in more than the one that the plan began with. */
-  needsAnotherLook: (scene: Scene, sentSince: number): boolean => sentSince > 0 || scene.now === scene.start,
+  needsAnotherReading: (disk: DiskRun, sentSince: number): boolean => sentSince > 0 || disk.now === disk.start,
 
   /** 2. The keys of ours that have gone without our doing. `removable` is how many of each our own commands could take. */
   takenFromUs(gone: ReadonlyMap<bigint, number>, removable: (key: bigint) => number): bigint[] {
@@ -43,7 +43,7 @@ export const PROMISES = {
   },
 
   /** 5. Whether a path can be unregistered without ending the reservation, which someone's fence may rest on by now. */
-  mayWithdraw({ now, proofs }: Scene, path: Path, key: bigint): boolean {
+  mayWithdraw({ now, proofs }: DiskRun, path: Path, key: bigint): boolean {
     const held = persistentIn(now);
     if (!held) return true;
     if (isAllRegistrants(held.type)) return (now.registrations?.length ?? 0) > 1;
@@ -51,7 +51,7 @@ export const PROMISES = {
   },
 
   /** 6. Only the device's answer to a command proves a path's key, or that it is the holder. A name in a reply does not. */
-  proofsAfter({ proofs, now }: Scene, { path, request, answer, earlier, ending }: Sent): Proofs {
+  proofsAfter({ proofs, now }: DiskRun, { path, request, answer, earlier, ending }: Sent): Proofs {
     if (ending !== 'done' || request.kind !== 'pr-out') return proofs;
     const { key, serviceActionKey: other = 0n } = request;
     const action = actionOf(request);
@@ -66,13 +66,13 @@ export const PROMISES = {
   },
 
   /** 6. Two names with one identity are one disk only if what was done through the first shows through the second. */
-  isOneDisk(done: Scene, { first, now }: Scene): boolean {
+  isOneDisk(done: DiskRun, { first, now }: DiskRun): boolean {
     const moment = (snapshot: Snapshot): string => `${snapshot.generation} ${fingerprint(snapshot)}`;
     return moment(now) !== moment(first) && moment(now) === moment(done.now);
   },
 
   /** 6. Nothing is proven at first, unless the REGISTER that proves a key could switch APTPL off unseen. */
-  proofsAtFirst({ unit, now }: Sight): Proofs {
+  proofsAtFirst({ unit, now }: Reading): Proofs {
     const named = now.capabilities ? [] : unit.paths.map((path) => [path, standingOf(path, now).own?.key] as const);
     return { keys: new Map(named.flatMap(([path, key]) => (key ? [[path, key] as const] : []))), holder: null };
   },

@@ -5,8 +5,8 @@ import { holds, UNREADABLE, type Snapshot } from '../../device/state/snapshot.ts
 import { routesOf } from '../../device/unit.ts';
 import { ScsiprError, type Warning } from '../../errors.ts';
 import { formatKey } from '../../scsi/key.ts';
-import { keyHolds, type Sight } from '../goals.ts';
-import { within, type Run } from '../run-context.ts';
+import { keyHolds, type Reading } from '../../assess/goals.ts';
+import { within, type Run } from '../run/context.ts';
 import type { Change } from './plan.ts';
 
 const DAEMON_MS = 10_000;
@@ -38,11 +38,11 @@ function warningsOnKey({ daemon }: Told, key: bigint | null): Warning[] {
 }
 
 /** Where the device names no initiators, the key decides. mpathpersist checks the key again before it acts. */
-const isHolding = ({ keys }: Change, { unit, now }: Sight): boolean =>
+const isHolding = ({ keys }: Change, { unit, now }: Reading): boolean =>
   routesOf(unit).some((route) => holds(route, now) ?? keys.some((key) => keyHolds(now, key)));
 
 /** Every REGISTER sets APTPL for the whole device, and 0.14 sends its own as soon as it is told. */
-async function afterOtherAptpl({ intent }: Change, { unit }: Sight, theirs: boolean, run: Run): Promise<Aftermath> {
+async function afterOtherAptpl({ intent }: Change, { unit }: Reading, theirs: boolean, run: Run): Promise<Aftermath> {
   const cure = `Set "reservation_key file" in multipath.conf, or ${theirs ? 'take ":aptpl" off' : 'add ":aptpl" to'} the key there${theirs ? '' : '; either needs multipathd 0.7.8 or later'}.`;
   const now = await within(run.timeoutMs, 0, run, (deadline) => readSnapshot(unit, deadline)).catch(() => UNREADABLE);
   const found = now.capabilities?.ptplA;
@@ -60,22 +60,22 @@ async function afterOtherAptpl({ intent }: Change, { unit }: Sight, theirs: bool
   return { now, warnings: [], error: new ScsiprError(code, `${message} The rest of the change was made.`, cure) };
 }
 
-export async function informMultipathd(change: Change, sight: Sight, run: Run): Promise<Aftermath> {
-  const { map } = sight.unit;
+export async function informMultipathd(change: Change, reading: Reading, run: Run): Promise<Aftermath> {
+  const { map } = reading.unit;
   const { mapKey } = change;
   if (map === null || change.legacy) return { warnings: [] };
   const { tellHold, tellKey } = await import('../../device/linux/multipathd.ts');
-  const aptpl = sight.now.capabilities?.ptplA;
+  const aptpl = reading.now.capabilities?.ptplA;
   const warnings: Warning[] = [];
   const theirs = await within(Math.min(run.timeoutMs, DAEMON_MS), 0, run, async (deadline) => {
     const told = mapKey === undefined ? null : await tellKey(map, mapKey, aptpl ?? false, deadline);
     if (told) warnings.push(...warningsOnKey(told, mapKey ?? null));
     // unsetprstatus ends the hold too.
-    if (mapKey !== null && told?.daemon !== 'absent' && !(await tellHold(map, isHolding(change, sight), deadline)))
+    if (mapKey !== null && told?.daemon !== 'absent' && !(await tellHold(map, isHolding(change, reading), deadline)))
       warnings.push(notTold('multipathd did not take note of the holder, so release with scsipr, not mpathpersist.'));
     return told?.aptpl;
   });
   if (theirs === undefined || aptpl === undefined || theirs === aptpl) return { warnings };
-  const aftermath = await afterOtherAptpl(change, sight, theirs, run);
+  const aftermath = await afterOtherAptpl(change, reading, theirs, run);
   return { ...aftermath, warnings: [...warnings, ...aftermath.warnings] };
 }

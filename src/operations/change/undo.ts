@@ -1,21 +1,21 @@
 /** Which of a failed change's steps can be taken back, and how. */
 import { reservationText, standingOf } from '../../device/state/snapshot.ts';
-import { arrivals, departures } from '../../device/state/turnover.ts';
+import { arrivals, departures } from '../../assess/sameness.ts';
 import { ScsiprError } from '../../errors.ts';
 import type { ChangeRequest } from '../../model/apply.ts';
 import { isRegister } from '../../model/features.ts';
 import { conflicted } from '../../scsi/answer.ts';
 import type { PrOut } from '../../scsi/pr-out.ts';
-import { actionOf, type Scene, type Sent, type Stop } from './plan.ts';
+import { actionOf, type DiskRun, type Sent, type Stop } from './plan.ts';
 
 /** It gives a path a key that it did not have. */
-export function isEnrolment(request: ChangeRequest): request is ChangeRequest & PrOut {
+export function givesNewKey(request: ChangeRequest): request is ChangeRequest & PrOut {
   if (request.kind !== 'pr-out' || !isRegister(request) || !request.serviceActionKey) return false;
   return request.serviceActionKey !== request.key;
 }
 
 /** After a surprise the user decides. And nothing brings a victim back, so what came with that stays too. */
-export function isUndoable({ steps }: Scene, why: Stop): boolean {
+export function isUndoable({ steps }: DiskRun, why: Stop): boolean {
   if (why === 'unmet' || (why instanceof ScsiprError && why.code === 'interrupted')) return false;
   return steps.every(
     ({ ending, result, request }) =>
@@ -34,9 +34,9 @@ function keyBefore({ path, request, earlier, later, result }: Sent): bigint | nu
 }
 
 /** The REGISTER that takes a step back. A key in `taken` has been fenced, so no path returns to it. */
-export function wayBack({ now }: Scene, step: Sent, taken: ReadonlySet<bigint>): PrOut | null {
+export function wayBack({ now }: DiskRun, step: Sent, taken: ReadonlySet<bigint>): PrOut | null {
   const { request, earlier, result } = step;
-  if (!isEnrolment(request) || !(result === 'changed' || (result === 'unchanged' && taken.size > 0))) return null;
+  if (!givesNewKey(request) || !(result === 'changed' || (result === 'unchanged' && taken.size > 0))) return null;
   // After a conflict, the key that appeared may be another host's.
   if (!(step.answer instanceof ScsiprError) && conflicted(step.answer)) return null;
   const { serviceActionKey: key = 0n, allTargetPorts } = request;

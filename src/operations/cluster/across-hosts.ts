@@ -6,13 +6,13 @@ import type { Unit } from '../../device/unit.ts';
 import { ScsiprError } from '../../errors.ts';
 import { count } from '../../text.ts';
 import { adviceOn } from '../explain/advice.ts';
-import { adviceAcross, concernsAcross, evidenceOf, ofHost } from '../explain/cluster.ts';
+import { adviceAcross, concernsAcross, evidenceOf, ofHost } from './explain.ts';
 import { errorFor, evaluate, untilPassed, type Conditions } from '../inspect/check.ts';
 import { compareDisks } from '../inspect/compare-disks.ts';
-import { eachUnit } from '../inspect/each-unit.ts';
+import { eachUnit } from '../run/each-unit.ts';
 import { overviewOf } from '../inspect/overview.ts';
-import type { CheckResult, Overview, Report } from '../report.ts';
-import { look, type Run } from '../run-context.ts';
+import type { CheckResult, Overview, Report } from '../run/report.ts';
+import { look, type Run } from '../run/context.ts';
 import type { Hosts } from './ask-hosts.ts';
 import { askAbout, type HostView } from './host-views.ts';
 import { findingOf, joinViews, statesDiffer, type Joined } from './join-views.ts';
@@ -41,11 +41,11 @@ function untold(local: Report, views: readonly HostView[] | null): ScsiprError {
   );
 }
 
-function unreserved({ witnesses }: Joined): ScsiprError {
+function unreserved({ hostPaths }: Joined): ScsiprError {
   const { code, message } = notSupportedError();
   return new ScsiprError(
     code,
-    `${message} No conflict shows on ${count(new Set(witnesses.map(({ view }) => view)).size, 'host')} that read it.`,
+    `${message} No conflict shows on ${count(new Set(hostPaths.map(({ view }) => view)).size, 'host')} that read it.`,
     'An SPC-2 reservation shows only from a host that it bars. Add such a host to the list.',
   );
 }
@@ -59,7 +59,7 @@ function joinedReport(local: Report, views: readonly HostView[] | null): [Report
       null,
     ];
   const kindsOf = (part: 'wwid' | 'serial'): number =>
-    new Set(joined.witnesses.flatMap(({ unit }) => unit.identity[part] ?? [])).size;
+    new Set(joined.hostPaths.flatMap(({ unit }) => unit.identity[part] ?? [])).size;
   const kinds = Math.max(kindsOf('wwid'), kindsOf('serial'));
   if (kinds > 1) {
     const error = new ScsiprError(
@@ -109,8 +109,8 @@ function readHere(addresses: readonly DeviceAddress[], run: Run): Promise<Report
 }
 
 /** A host's paths as one unit, as `check` would see a map of them. */
-function checkOn({ host, error, sights, deadPaths }: HostView, conditions: Conditions): CheckResult[] {
-  const [first, ...others] = [...sights].sort((a, b) => Number(anySpc2(b.now)) - Number(anySpc2(a.now)));
+function checkOn({ host, error, readings, deadPaths }: HostView, conditions: Conditions): CheckResult[] {
+  const [first, ...others] = [...readings].sort((a, b) => Number(anySpc2(b.now)) - Number(anySpc2(a.now)));
   if (!first)
     return [
       {
@@ -121,10 +121,10 @@ function checkOn({ host, error, sights, deadPaths }: HostView, conditions: Condi
     ];
   const unit: Unit = {
     ...first.unit,
-    paths: [first.unit.paths[0], ...others.flatMap((sight) => sight.unit.paths)],
+    paths: [first.unit.paths[0], ...others.flatMap((reading) => reading.unit.paths)],
     deadPaths,
   };
-  const now = { ...first.now, standby: sights.flatMap((sight) => sight.now.standby) };
+  const now = { ...first.now, standby: readings.flatMap((reading) => reading.now.standby) };
   return evaluate(unit, now, conditions).map((result) => ({ ...result, message: `${host}: ${result.message}` }));
 }
 
@@ -142,8 +142,8 @@ export function checkAcross(
     return locals.map((local, index) => {
       const views = allViews[index] ?? null;
       const [report, joined] = joinedReport(local, views);
-      if (!views || (!joined && views.some(({ sights }) => sights.length > 0))) return report;
-      const split = statesDiffer(views.flatMap(({ sights }) => sights.map(({ now }) => now)));
+      if (!views || (!joined && views.some(({ readings }) => readings.length > 0))) return report;
+      const split = statesDiffer(views.flatMap(({ readings }) => readings.map(({ now }) => now)));
       const checks = [
         ...(split
           ? [{ check: PATHS_DISAGREE, ok: false, message: "The hosts' paths show different reservation states." }]

@@ -4,7 +4,7 @@ import { asScsiprError, type ScsiprError } from '../../errors.ts';
 import { LIMITS } from '../../limits.ts';
 import { runScript } from '../../transport/ssh/client.ts';
 import type { Route } from '../../transport/ssh/destination.ts';
-import type { Run } from '../run-context.ts';
+import type { Run } from '../run/context.ts';
 
 export interface Hosts {
   readonly names: readonly string[];

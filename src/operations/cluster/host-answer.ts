@@ -2,7 +2,7 @@
 import { addressed, openIscsiIsids } from '../../device/linux/host-ports.ts';
 import { ScsiprError } from '../../errors.ts';
 import { LIMITS } from '../../limits.ts';
-import type { Nexus } from '../../device/nexus.ts';
+import type { OwnNexus } from '../../device/nexus.ts';
 import type { TransportId } from '../../scsi/transport-id.ts';
 import { nodeName } from '../../scsi/transport-id-text.ts';
 import type { RawReply } from './sg-raw-replies.ts';
@@ -16,7 +16,7 @@ export interface RemotePath {
   readonly sought: readonly number[];
   name: string;
   map: string | null;
-  nexus: Nexus;
+  nexus: OwnNexus;
   /** Such as "mounted on /data". Null if the host's open files could not be looked at. */
   uses: string[] | null;
   readonly replies: Map<string, RawReply>;

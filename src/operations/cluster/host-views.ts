@@ -8,9 +8,9 @@ import { readSnapshot } from '../../device/state/read-snapshot.ts';
 import type { DeadPath, Unit } from '../../device/unit.ts';
 import { asScsiprError, ScsiprError } from '../../errors.ts';
 import { shellQuoted } from '../../text.ts';
-import type { Sight } from '../goals.ts';
-import type { Report } from '../report.ts';
-import type { Run } from '../run-context.ts';
+import type { Reading } from '../../assess/goals.ts';
+import type { Report } from '../run/report.ts';
+import type { Run } from '../run/context.ts';
 import { askHosts, type HostReply, type Hosts } from './ask-hosts.ts';
 import { parseAnswer, type RemotePath } from './host-answer.ts';
 import { remoteScript, type Sought } from './remote-script.ts';
@@ -27,7 +27,7 @@ export interface HostView {
   readonly hasScsipr: boolean;
   readonly seesDevice: boolean | null;
   /** One for each path that gave a reading. Its `reference` is the map, where the path is part of one. */
-  readonly sights: readonly Sight[];
+  readonly readings: readonly Reading[];
   readonly deadPaths: readonly DeadPath[];
   /** Such as "mounted on /data". Null if that is unknown. */
   readonly uses: readonly string[] | null;
@@ -35,7 +35,7 @@ export interface HostView {
 
 const NO_NAMES: ReadonlySet<string> = new Set();
 
-async function sightOf(remote: RemotePath, devices: ReturnType<typeof devicesIn> | null, run: Run): Promise<Sight> {
+async function readingOf(remote: RemotePath, devices: ReturnType<typeof devicesIn> | null, run: Run): Promise<Reading> {
   const { node, state, name, map, nexus, replies } = remote;
   if (node === null)
     throw new ScsiprError(
@@ -78,27 +78,27 @@ async function viewsOf(reply: HostReply, sought: readonly Sought[], run: Run): P
     const { names, paths, hasScsipr, json } = parseAnswer(reply.output);
     const devices = json === null ? null : devicesIn(json);
     const results = await Promise.all(
-      paths.map(async (path) => ({ path, sight: await sightOf(path, devices, run).catch(asScsiprError) })),
+      paths.map(async (path) => ({ path, reading: await readingOf(path, devices, run).catch(asScsiprError) })),
     );
     return sought.map((one, index) => {
       const own = results.filter(
-        ({ path, sight }) =>
-          path.sought.includes(index) && (sight instanceof ScsiprError || matches(one, sight.unit.identity)),
+        ({ path, reading }) =>
+          path.sought.includes(index) && (reading instanceof ScsiprError || matches(one, reading.unit.identity)),
       );
-      const sights = own.flatMap(({ sight }) => (sight instanceof ScsiprError ? [] : [sight]));
-      const deadPaths = own.flatMap(({ path: { name, nexus }, sight }) =>
-        sight instanceof ScsiprError ? [{ name, nexus, error: sight }] : [],
+      const readings = own.flatMap(({ reading }) => (reading instanceof ScsiprError ? [] : [reading]));
+      const deadPaths = own.flatMap(({ path: { name, nexus }, reading }) =>
+        reading instanceof ScsiprError ? [{ name, nexus, error: reading }] : [],
       );
       const uses = [...new Set(own.flatMap(({ path }) => path.uses ?? []))];
       const unsure = uses.length === 0 && own.some(({ path }) => path.uses === null);
-      const error = sights.length === 0 ? deadPaths[0]?.error : undefined;
+      const error = readings.length === 0 ? deadPaths[0]?.error : undefined;
       return {
         host,
         error,
         names,
         hasScsipr,
         seesDevice: own.length > 0,
-        sights,
+        readings,
         deadPaths,
         uses: unsure ? null : uses,
       };
@@ -110,7 +110,7 @@ async function viewsOf(reply: HostReply, sought: readonly Sought[], run: Run): P
       names: NO_NAMES,
       hasScsipr: false,
       seesDevice: null,
-      sights: [],
+      readings: [],
       deadPaths: [],
       uses: null,
     };

@@ -7,12 +7,12 @@ import { hidesOwnSpc2, type Unit } from '../../device/unit.ts';
 import { isAllRegistrants } from '../../scsi/reservation-type.ts';
 import { nodeName } from '../../scsi/transport-id-text.ts';
 import { anyOf } from '../../uncertain.ts';
-import { admitsWrites, type Sight } from '../goals.ts';
-import type { HostFinding, Report } from '../report.ts';
+import { admitsWrites, type Reading } from '../../assess/goals.ts';
+import type { HostFinding, Report } from '../run/report.ts';
 import type { HostView } from './host-views.ts';
 
 /** One path's reading, and whose path it is. */
-export interface Witness extends Sight {
+export interface HostPath extends Reading {
   readonly view: HostView;
 }
 
@@ -20,11 +20,11 @@ export interface Joined {
   readonly snapshot: Snapshot;
   readonly identity: Identity;
   readonly views: readonly HostView[];
-  readonly witnesses: readonly Witness[];
+  readonly hostPaths: readonly HostPath[];
   /** A path of each host whose commands pass an SPC-2 reservation. Only if there is one is it the holder. */
-  readonly claimants: readonly Witness[];
+  readonly passing: readonly HostPath[];
   /** The path that holds the reservation, the SPC-2 one if there is any. */
-  readonly holding: Witness | null;
+  readonly holding: HostPath | null;
   /** The host whose initiator is named as the holder, or else that of `holding`. */
   readonly holder: string | null;
   readonly hostOf: (nexus: ReportedNexus) => string | null;
@@ -48,34 +48,34 @@ const showsNoBar = (now: Snapshot): boolean =>
   !anySpc2(now) && now.standby.length === 0 && !now.warnings.some(({ code }) => code === PASSAGE_UNKNOWN);
 
 /** Some devices hide the reservation from its holder. There it is the one host whose commands pass, while another's do not. */
-function claimantsAmong(witnesses: readonly Witness[]): Witness[] {
-  const passing = witnesses.filter(
+function passingAmong(hostPaths: readonly HostPath[]): HostPath[] {
+  const passing = hostPaths.filter(
     ({ unit, now }) => spc2In(now)?.heldHere ?? (hidesOwnSpc2(unit, now.supported) && showsNoBar(now)),
   );
-  return [...new Map(passing.map((witness) => [witness.view, witness])).values()];
+  return [...new Map(passing.map((hostPath) => [hostPath.view, hostPath])).values()];
 }
 
 export function joinViews(local: Report, views: readonly HostView[]): Joined | null {
-  const witnesses = views.flatMap((view) => view.sights.map((sight) => ({ ...sight, view })));
+  const hostPaths = views.flatMap((view) => view.readings.map((reading) => ({ ...reading, view })));
   const own = local.overview?.snapshot;
-  const [best] = [...(own ? [own] : []), ...witnesses.map(({ now }) => now)].sort((a, b) => worth(b) - worth(a));
-  const identity = local.identity ?? witnesses[0]?.unit.identity;
+  const [best] = [...(own ? [own] : []), ...hostPaths.map(({ now }) => now)].sort((a, b) => worth(b) - worth(a));
+  const identity = local.identity ?? hostPaths[0]?.unit.identity;
   if (!best || !identity) return null;
   const hosts = hostsByName(views);
   const hostOf = ({ initiator }: ReportedNexus): string | null => (initiator && hosts.get(nodeName(initiator))) ?? null;
   const isKnown = ({ paths: [{ nexus }] }: Unit): boolean =>
     nexus.ports.every((port) => hosts.get(nodeName(port)) !== null);
-  const claimants = anySpc2(best) ? claimantsAmong(witnesses) : [];
+  const passing = anySpc2(best) ? passingAmong(hostPaths) : [];
   const holding = anySpc2(best)
-    ? (claimants.length === 1 && claimants[0]) || null
-    : (witnesses.find(({ unit, now }) => holds(unit.paths[0], now) && isKnown(unit)) ?? null);
+    ? (passing.length === 1 && passing[0]) || null
+    : (hostPaths.find(({ unit, now }) => holds(unit.paths[0], now) && isKnown(unit)) ?? null);
   const sole =
     best.reservation &&
     !(best.reservation.kind === 'persistent' && (isAllRegistrants(best.reservation.type) || anySpc2(best)));
   const holder = (sole && best.reservation && (holding?.view.host ?? hostOf(best.reservation))) || null;
   const spc2 = spc2In(best);
   // Whether "this path" holds it is said of the asking host alone.
-  const passesHere = own && showsNoBar(own) && claimants.length === 0 && (isTgt(identity) || !own.supported);
+  const passesHere = own && showsNoBar(own) && passing.length === 0 && (isTgt(identity) || !own.supported);
   const { heldHere = null, path = null } = passesHere
     ? { heldHere: true, path: local.device }
     : ((own && spc2In(own)) ?? {});
@@ -85,7 +85,7 @@ export function joinViews(local: Report, views: readonly HostView[]): Joined | n
     standby: [],
     reservation: spc2 ? { ...spc2, heldHere, path } : best.reservation,
   };
-  return { snapshot, identity, views, witnesses, claimants, holding, holder, hostOf };
+  return { snapshot, identity, views, hostPaths, passing, holding, holder, hostOf };
 }
 
 /** Readings of persistent reservations that cannot all be of one disk at one moment. */
@@ -97,8 +97,10 @@ export function statesDiffer(readings: readonly Snapshot[]): boolean {
   return new Set(whole.map(stateText)).size > 1 || new Set(aptpl).size > 1;
 }
 
-export function findingOf({ host, error, seesDevice, sights, uses }: HostView): HostFinding {
-  const mayWrite = sights.map((sight) => sight.now.standby.length === 0 && admitsWrites(sight, sight.unit.paths[0]));
+export function findingOf({ host, error, seesDevice, readings, uses }: HostView): HostFinding {
+  const mayWrite = readings.map(
+    (reading) => reading.now.standby.length === 0 && admitsWrites(reading, reading.unit.paths[0]),
+  );
   return {
     host,
     error,
@@ -106,6 +108,6 @@ export function findingOf({ host, error, seesDevice, sights, uses }: HostView): 
     mayWrite: error ? null : anyOf(mayWrite),
     inUse: uses && uses.length > 0,
     uses: uses ?? [],
-    device: sights[0]?.unit.reference ?? null,
+    device: readings[0]?.unit.reference ?? null,
   };
 }

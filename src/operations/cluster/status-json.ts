@@ -5,7 +5,7 @@ import {
   PASSAGE_UNKNOWN,
   SPC2_SUSPECTED,
   UNREADABLE,
-  type Reservation,
+  type ReportedReservation,
   type Snapshot,
 } from '../../device/state/snapshot.ts';
 import { ScsiprError } from '../../errors.ts';
@@ -36,7 +36,7 @@ function nexusIn({ initiator, targetPort }: Fields): ReportedNexus {
   return { initiator: text === null ? null : parseTransportId(text), targetPort: numberIn(targetPort) };
 }
 
-function reservationIn(held: Fields, path: string): Reservation {
+function reservationIn(held: Fields, path: string): ReportedReservation {
   const heldHere = truthIn(held.thisPath);
   if (held.kind === 'spc2') return { kind: 'spc2', ...nexusIn(held), heldHere, path: heldHere ? path : null };
   const type = numberIn(held.typeCode);

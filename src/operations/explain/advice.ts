@@ -1,7 +1,7 @@
 /** How to get a device back, mildest way first. Each command works in the state that it is given for. */
 import { localPathAs } from '../../device/linux/local-path.ts';
 import type { ReportedNexus } from '../../device/nexus.ts';
-import { ownershipOf } from '../../device/ownership.ts';
+import { ownershipOf } from '../../assess/ownership.ts';
 import { isIstgt } from '../../device/quirks.ts';
 import {
   anySpc2,
@@ -14,8 +14,8 @@ import {
 import { isKernelUnit, type Unit } from '../../device/unit.ts';
 import { typeOf } from '../../scsi/reservation-type.ts';
 import { shellQuoted } from '../../text.ts';
-import { isFree, isReservedAs } from '../goals.ts';
-import type { Advice, Overview } from '../report.ts';
+import { isFree, isReservedAs } from '../../assess/goals.ts';
+import type { Advice, Overview } from '../run/report.ts';
 import { commandFor, holderOf, takeoverCommand } from './phrases.ts';
 
 const advice = (when: string, command: string): Advice => ({ when, command: command.trim() });

@@ -8,7 +8,7 @@ import { formatKey } from '../../scsi/key.ts';
 import { isAllRegistrants, typeOf } from '../../scsi/reservation-type.ts';
 import { nodeName } from '../../scsi/transport-id-text.ts';
 import { listOf } from '../../text.ts';
-import type { OwnedRegistration, PathView } from '../report.ts';
+import type { OwnedRegistration, PathView } from '../run/report.ts';
 import { keyAndOwner } from './phrases.ts';
 
 function sharedKeys(registrations: readonly OwnedRegistration[]): Warning[] {

@@ -1,6 +1,6 @@
 /** Words that many messages share. */
 import type { ReportedNexus } from '../../device/nexus.ts';
-import { holderKeys, type Registration, type Reservation, type Snapshot } from '../../device/state/snapshot.ts';
+import { holderKeys, type Registration, type ReportedReservation, type Snapshot } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
 import type { Warning } from '../../errors.ts';
 import { formatKey } from '../../scsi/key.ts';
@@ -32,13 +32,13 @@ export function keyAndOwner({ key, initiator }: { readonly key: bigint } & Pick<
 export const keyList = (keys: readonly bigint[], conjunction = 'and'): string =>
   listOf([...new Set(keys)].map(formatKey), conjunction);
 
-export function holderOf(reservation: Reservation): string {
+export function holderOf(reservation: ReportedReservation): string {
   if (reservation.kind === 'persistent')
     return isAllRegistrants(reservation.type) ? 'all registrants' : keyAndOwner(reservation);
   return reservation.initiator ? formatTransportId(reservation.initiator) : 'a host that cannot be named from here';
 }
 
-export function describeReservation(reservation: Reservation): string {
+export function describeReservation(reservation: ReportedReservation): string {
   const kind =
     reservation.kind === 'spc2' ? 'an SPC-2 reservation' : `a reservation of ${describeType(reservation.type)}`;
   return `${kind}, held by ${holderOf(reservation)}`;

@@ -1,5 +1,5 @@
 /** For each rule that can refuse a change: what it means here, and what mends it. */
-import { ownershipOf } from '../../device/ownership.ts';
+import { ownershipOf } from '../../assess/ownership.ts';
 import type { Path } from '../../device/path.ts';
 import {
   holderKeys,

@@ -28,12 +28,12 @@ import {
   isReservedAs,
   keyHolds,
   livePaths,
-  type Sight,
+  type Reading,
   type Truth,
-} from '../goals.ts';
-import type { CheckResult, Report } from '../report.ts';
-import { look, type Run } from '../run-context.ts';
-import { eachUnit } from './each-unit.ts';
+} from '../../assess/goals.ts';
+import type { CheckResult, Report } from '../run/report.ts';
+import { look, type Run } from '../run/context.ts';
+import { eachUnit } from '../run/each-unit.ts';
 import { overviewOf } from './overview.ts';
 
 export interface Conditions {
@@ -81,13 +81,13 @@ function checkPaths(unit: Unit, snapshot: Snapshot, keys: readonly bigint[]): Ch
   };
 }
 
-function checkWrites(sight: Sight): CheckResult {
-  const paths = livePaths(sight);
+function checkWrites(reading: Reading): CheckResult {
+  const paths = livePaths(reading);
   const where = (verdict: Truth): string =>
-    listOf(paths.filter((path) => admitsWrites(sight, path) === verdict).map(({ name }) => name));
+    listOf(paths.filter((path) => admitsWrites(reading, path) === verdict).map(({ name }) => name));
   const result = (ok: Truth, message: string): CheckResult => ({ check: 'writable', ok, message });
   if (where(false)) return result(false, `The reservation bars writes through ${where(false)}.`);
-  if (paths.every(({ name }) => sight.now.standby.includes(name)))
+  if (paths.every(({ name }) => reading.now.standby.includes(name)))
     return result(false, 'Every live path is on standby, and carries no I/O.');
   if (where(null)) return result(null, `Cannot tell from what the device says whether ${where(null)} may write.`);
   return result(true, `This host may write through every live path: ${where(true)}.`);

@@ -5,8 +5,8 @@ import { formatKey } from '../../scsi/key.ts';
 import { isAllRegistrants } from '../../scsi/reservation-type.ts';
 import { count, listOf } from '../../text.ts';
 import { keyList } from '../explain/phrases.ts';
-import type { Overview, Report } from '../report.ts';
-import { clustersOf, groupBy } from './fellows.ts';
+import type { Overview, Report } from '../run/report.ts';
+import { clustersOf, groupBy } from './related-disks.ts';
 
 /** What a report does not say about how its device was asked for. */
 export interface Naming {
@@ -35,7 +35,7 @@ function lacking(
   disks: readonly Disk[],
   has: (disk: Disk) => boolean | undefined,
   code: string,
-  describe: (fellowsHave: string) => string,
+  describe: (othersHave: string) => string,
 ): Finding[] {
   const sides = groupBy(disks, has);
   const [having, without] = [sides.get(true)?.length ?? 0, sides.get(false) ?? []];
@@ -169,8 +169,8 @@ export function compareDisks(reports: readonly Report[], { named, onePath }: Nam
   const clusters = clustersOf(disks.filter(({ registrations }) => registrations?.length));
   const findings = [
     ...oddHolders(reports),
-    ...clusters.flatMap((fellows) =>
-      [lackingReservation, lackingKeys, lackingPaths, lackingAptpl].flatMap((compare) => compare(fellows)),
+    ...clusters.flatMap((related) =>
+      [lackingReservation, lackingKeys, lackingPaths, lackingAptpl].flatMap((compare) => compare(related)),
     ),
     ...namedAndBare(disks.filter(({ report }) => named?.(report))),
   ];

@@ -1,5 +1,5 @@
 /** A snapshot as this host sees it: whose each registration is, and what each path may do. */
-import { ownershipOf } from '../../device/ownership.ts';
+import { ownershipOf } from '../../assess/ownership.ts';
 import type { Route } from '../../device/path.ts';
 import { disagreementIn, holds, spc2In, standingOf, stateOf, type Snapshot } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
@@ -7,7 +7,7 @@ import { admitted } from '../../model/access.ts';
 import type { IdleState } from '../../scsi/alua.ts';
 import { typeOf } from '../../scsi/reservation-type.ts';
 import { concernsAbout } from '../explain/concerns.ts';
-import type { Overview, PathView } from '../report.ts';
+import type { Overview, PathView } from '../run/report.ts';
 
 type Rights = Omit<PathView, 'route' | 'up' | 'state'>;
 

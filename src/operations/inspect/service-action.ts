@@ -14,10 +14,10 @@ import type { Capabilities } from '../../scsi/capabilities.ts';
 import { TEST_UNIT_READY } from '../../scsi/command.ts';
 import { decodeKeys, USUAL_ALLOCATION, type PrInAction } from '../../scsi/pr-in.ts';
 import { spc2Conflict } from '../explain/rule-texts.ts';
-import type { Findings, Reading, Report } from '../report.ts';
-import type { Run } from '../run-context.ts';
-import { decodeReading } from './decode-reply.ts';
-import { eachUnit } from './each-unit.ts';
+import type { Findings, DecodedReply, Report } from '../run/report.ts';
+import type { Run } from '../run/context.ts';
+import { decodeReading } from '../../decode/reply.ts';
+import { eachUnit } from '../run/each-unit.ts';
 
 /** Below this, no reply has met the end of its room. */
 const ROOMY = USUAL_ALLOCATION - 512;
@@ -26,7 +26,7 @@ const ROOMY = USUAL_ALLOCATION - 512;
 async function hiddenSpc2(
   unit: Unit,
   path: Path,
-  reading: Reading,
+  reading: DecodedReply,
   deadline: Deadline,
   snapshot?: Snapshot,
 ): Promise<Findings> {
@@ -42,7 +42,7 @@ async function hiddenSpc2(
 }
 
 /** LIO cuts READ FULL STATUS without saying so. Only the count of keys shows it. */
-async function silentCut(unit: Unit, path: Path, reading: Reading, deadline: Deadline): Promise<Findings> {
+async function silentCut(unit: Unit, path: Path, reading: DecodedReply, deadline: Deadline): Promise<Findings> {
   const { bytes, generation, registrations, reservations } = reading;
   if (bytes.length < ROOMY || !registrations || registrations.some(({ allTargetPorts }) => allTargetPorts)) return {};
   const answer = await readReply(path, unit.identity, 'keys', deadline);
@@ -72,7 +72,7 @@ async function comparePaths(unit: Unit, deadline: Deadline): Promise<{ path: Pat
   }
 }
 
-function withTrueIsids(unit: Unit, reading: Reading, capabilities: Capabilities | null): Reading {
+function withTrueIsids(unit: Unit, reading: DecodedReply, capabilities: Capabilities | null): DecodedReply {
   const { registrations = [], reservations } = reading;
   const reverses = reversesIsids(unit, capabilities, registrations);
   return {

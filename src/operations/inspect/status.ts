@@ -4,11 +4,11 @@ import { notSupportedError } from '../../device/state/read-reply.ts';
 import { hidesOwnSpc2 } from '../../device/unit.ts';
 import type { Warning } from '../../errors.ts';
 import { adviceOn } from '../explain/advice.ts';
-import { eachUnit } from './each-unit.ts';
-import { nextStep } from './next-step.ts';
+import { eachUnit } from '../run/each-unit.ts';
+import { nextStep } from '../explain/next-step.ts';
 import { overviewOf } from './overview.ts';
-import type { Overview, Report } from '../report.ts';
-import { look, type Run } from '../run-context.ts';
+import type { Overview, Report } from '../run/report.ts';
+import { look, type Run } from '../run/context.ts';
 
 const HIDDEN: Warning = {
   code: 'spc2-hidden',

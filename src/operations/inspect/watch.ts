@@ -7,9 +7,9 @@ import { disagreementIn, stateOf, type Snapshot } from '../../device/state/snaps
 import type { Unit } from '../../device/unit.ts';
 import { asScsiprError, type ErrorCode, type ScsiprError } from '../../errors.ts';
 import { differences } from '../explain/differences.ts';
-import { failure, reportOn, type Report } from '../report.ts';
-import type { Run } from '../run-context.ts';
-import { expand, expandLocal, isController, unopened } from './each-unit.ts';
+import { failure, reportOn, type Report } from '../run/report.ts';
+import type { Run } from '../run/context.ts';
+import { expand, expandLocal, isController, unopened } from '../run/each-unit.ts';
 import { overviewOf } from './overview.ts';
 
 export interface WatchEvent {
@@ -67,7 +67,7 @@ async function follow(
       // A disk can come back under another node.
       if (!unit && poll > 0 && address.kind === 'kernel' && address.wanted)
         (await import('../../device/linux/local-devices.ts')).forgetLocalDevices();
-      unit ??= await run.devices.open(address, run.access, deadline);
+      unit ??= await run.devices.open(address, run.login, deadline);
       if (found && isController(unit)) break;
       const snapshot = await readSnapshot(unit, deadline);
       if (stateOf(snapshot) === null) throw notSupportedError();

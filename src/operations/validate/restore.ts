@@ -6,12 +6,12 @@ import { formatKey } from '../../scsi/key.ts';
 import { persistentReserveOut, type PrOut } from '../../scsi/pr-out.ts';
 import { DEFAULT_TYPE } from '../../scsi/reservation-type.ts';
 import { listOf } from '../../text.ts';
-import { aptplIs, isFree } from '../goals.ts';
-import { readThrough, strangersIn, type Host, type Stage } from './stage.ts';
+import { aptplIs, isFree } from '../../assess/goals.ts';
+import { readThrough, strangersIn, type Host, type Setup } from './setup.ts';
 import type { Trial } from './trial.ts';
 
 /** What is still there of ours. Once another host has registered, APTPL is its choice. */
-function leftIn(now: Snapshot, { hosts, first }: Stage): string[] {
+function leftIn(now: Snapshot, { hosts, first }: Setup): string[] {
   const keys = hosts.filter(({ key }) => isListed(now, key)).map(({ key }) => `the key ${formatKey(key)}`);
   if (strangersIn(now, hosts).length > 0) return keys;
   return [
@@ -22,8 +22,8 @@ function leftIn(now: Snapshot, { hosts, first }: Stage): string[] {
 }
 
 /** `firmly` also removes keys of ours that no longer answer to their host. */
-async function withdraw(host: Host, { stage, reserved }: Trial, firmly: boolean, deadline: Deadline): Promise<void> {
-  const { unit, hosts, first } = stage;
+async function withdraw(host: Host, { setup, reserved }: Trial, firmly: boolean, deadline: Deadline): Promise<void> {
+  const { unit, hosts, first } = setup;
   const { path, key } = host;
   let now = await readThrough(unit, path, deadline);
   const alone = (): boolean => strangersIn(now, hosts).length === 0;
@@ -32,13 +32,13 @@ async function withdraw(host: Host, { stage, reserved }: Trial, firmly: boolean,
     await path.send(persistentReserveOut({ key, aptpl, ...fields }), deadline);
     now = await readThrough(unit, path, deadline);
   };
-  const enrol = (): Promise<void> => send({ action: 'register', key: 0n, serviceActionKey: key });
+  const registerPaths = (): Promise<void> => send({ action: 'register', key: 0n, serviceActionKey: key });
 
   // An all registrants reservation of ours would pass to a host that has registered since.
   if (persistentIn(now)?.type === reserved && !alone() && isListed(now, key))
     await send({ action: 'release', type: reserved });
-  if (firmly && leftIn(now, stage).length > 0) {
-    await enrol();
+  if (firmly && leftIn(now, setup).length > 0) {
+    await registerPaths();
     for (const other of hosts) {
       if (other === host || !isListed(now, other.key)) continue;
       await send({ action: 'preempt', serviceActionKey: other.key, type: persistentIn(now)?.type ?? DEFAULT_TYPE });
@@ -47,15 +47,15 @@ async function withdraw(host: Host, { stage, reserved }: Trial, firmly: boolean,
   for (const own of firmly ? hosts : [host])
     if (isListed(now, own.key)) await send({ action: 'register', key: own.key });
   if (firmly && alone() && !isFree(now)) {
-    await enrol();
+    await registerPaths();
     if (alone()) await send({ action: 'clear' });
   }
 }
 
 /** Gives the error to end with, unless a reading through each host shows nothing of ours. */
 export async function restore(trial: Trial, timeoutMs: number): Promise<ScsiprError | undefined> {
-  const { stage } = trial;
-  const { unit, hosts } = stage;
+  const { setup } = trial;
+  const { unit, hosts } = setup;
   const keys = listOf(hosts.map(({ key }) => formatKey(key)));
   const hint = `Look with \`scsipr status ${unit.reference}\`. The tests' keys are ${keys}. If no other is there, \`scsipr clear\` frees the disk.`;
   const unknown = (why: string): ScsiprError =>
@@ -68,7 +68,7 @@ export async function restore(trial: Trial, timeoutMs: number): Promise<ScsiprEr
     try {
       const deadline = new Deadline(timeoutMs);
       const readings = await Promise.all(hosts.map(({ path }) => readThrough(unit, path, deadline)));
-      const left = [...new Set(readings.flatMap((now) => leftIn(now, stage)))];
+      const left = [...new Set(readings.flatMap((now) => leftIn(now, setup)))];
       if (left.length > 0)
         problem = new ScsiprError('state-mismatch', `The disk is not as it was: it still has ${listOf(left)}.`, hint);
       else if (readings.some(({ complete }) => !complete)) return unknown('Its keys cannot be read.');

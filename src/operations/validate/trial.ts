@@ -23,11 +23,11 @@ import { persistentReserveOut, type PrOut } from '../../scsi/pr-out.ts';
 import { isAllRegistrants } from '../../scsi/reservation-type.ts';
 import { capitalised, listOf } from '../../text.ts';
 import { TransportError } from '../../transport/transport.ts';
-import { within, type Run } from '../run-context.ts';
-import { readThrough, strangersIn, type Host, type Stage } from './stage.ts';
+import { within, type Run } from '../run/context.ts';
+import { readThrough, strangersIn, type Host, type Setup } from './setup.ts';
 
 /** The disk did not do what the model does. */
-export class Departure extends Error {
+export class Deviation extends Error {
   constructor(
     message: string,
     readonly answer?: Answer,
@@ -48,7 +48,7 @@ export const rivalError = (what: string): ScsiprError =>
 
 export class Trial {
   /** The paths that must show each change. */
-  witnesses: readonly Path[];
+  pathsToCompare: readonly Path[];
   /** The last reading through host A. */
   now: Snapshot;
   /** The type of the reservation that our hosts may hold. */
@@ -62,24 +62,24 @@ export class Trial {
   private block: Block | undefined;
 
   constructor(
-    readonly stage: Stage,
+    readonly setup: Setup,
     private readonly run: Run,
     readonly writes: boolean,
   ) {
-    [this.witnesses, this.now] = [stage.paths, stage.first];
+    [this.pathsToCompare, this.now] = [setup.paths, setup.first];
   }
 
   /** For a disk that has been made free. */
   begin(): void {
-    [this.state, this.witnesses, this.reserved] = [EMPTY, this.stage.paths, null];
+    [this.state, this.pathsToCompare, this.reserved] = [EMPTY, this.setup.paths, null];
   }
 
-  register(host: Host, aptpl = this.stage.first.capabilities?.ptplA): Promise<void> {
+  register(host: Host, aptpl = this.setup.first.capabilities?.ptplA): Promise<void> {
     return this.change(host, { action: 'register', key: 0n, serviceActionKey: host.key, aptpl });
   }
 
   unregister(host: Host): Promise<void> {
-    return this.change(host, { action: 'register', aptpl: this.stage.first.capabilities?.ptplA });
+    return this.change(host, { action: 'register', aptpl: this.setup.first.capabilities?.ptplA });
   }
 
   /** Reads, sends and reads back. */
@@ -87,7 +87,7 @@ export class Trial {
     const request = { key: host.key, ...fields };
     const command = persistentReserveOut(request);
     const expected = this.predict(host, { kind: 'pr-out', ...request });
-    await this.look();
+    await this.readEveryPath();
     const [{ generation }, { reserved }] = [this.now, this];
     const reserves = request.action === 'reserve' && succeeded(expected);
     if (reserves) this.reserved = request.type ?? null;
@@ -98,12 +98,12 @@ export class Trial {
     });
     if (reserves && !succeeded(answer)) this.reserved = reserved;
     if (['release', 'clear'].includes(request.action) && succeeded(answer)) this.reserved = null;
-    const readings = await this.look();
+    const readings = await this.readEveryPath();
     // No CLEAR is conditional. Only the generation shows a key that came after the last reading.
     if (request.action === 'clear' && generation !== null && (this.now.generation ?? 0) > generation + 1)
       throw rivalError('it made a change just as CLEAR was sent, and may have lost its key to it');
     const excused =
-      isLio(this.stage.unit.identity) && expected.rule === 'not-registered' && isCommunicationFailure(answer);
+      isLio(this.setup.unit.identity) && expected.rule === 'not-registered' && isCommunicationFailure(answer);
     if (!excused) this.judge(host, command, answer, expected);
     this.state = expected.state;
     const { registrants, reservation } = this.state;
@@ -116,18 +116,18 @@ export class Trial {
         (now.registrations ?? []).map(({ key }) => key),
         persistentIn(now),
       );
-      const viewer = this.stage.hosts.find((each) => each.path === path)?.name ?? path.name;
-      if (seen !== due && this.witnesses.includes(path))
-        throw new Departure(`After ${command.name} from ${host.name}, ${viewer} sees ${seen}. It should see ${due}.`);
+      const viewer = this.setup.hosts.find((each) => each.path === path)?.name ?? path.name;
+      if (seen !== due && this.pathsToCompare.includes(path))
+        throw new Deviation(`After ${command.name} from ${host.name}, ${viewer} sees ${seen}. It should see ${due}.`);
     }
   }
 
   /** Tries real I/O from `host`. `reader` is one that may read, for the bytes to write back. */
-  async probe(host: Host, reader: Host): Promise<void> {
+  async tryAccess(host: Host, reader: Host): Promise<void> {
     this.block ??= middleBlock(await this.fetch(reader, READ_CAPACITY));
     await this.attempt(host, readBlock(this.block));
     if (!this.writes) return;
-    await this.look();
+    await this.readEveryPath();
     await this.attempt(host, writeBack(this.block, await this.fetch(reader, readBlock(this.block))));
   }
 
@@ -139,7 +139,7 @@ export class Trial {
     const expected = this.predict(host, { kind: 'other', cdb: command.cdb });
     const answer = await this.send(host, command);
     // Another host's doing is no fault of the disk, and a bad or protected block says nothing of reservations.
-    if (answer.status !== expected.status) await this.look();
+    if (answer.status !== expected.status) await this.readEveryPath();
     if (succeeded(expected) && !succeeded(answer) && !conflicted(answer)) throw refusalError(command.name, answer);
     this.judge(host, command, answer, expected);
     this.enforced ||= conflicted(answer);
@@ -156,21 +156,21 @@ export class Trial {
     const under = this.state.reservation ? `under type ${this.state.reservation.type}, ` : '';
     const who = `${host.name}${expected.rule === 'not-registered' ? ', which has no key,' : ''}`;
     const said = `${command.name} from ${who} got ${describeVerdict(answer)}`;
-    throw new Departure(`${capitalised(under + said)}. It should get ${describeVerdict(expected)}.`, answer);
+    throw new Deviation(`${capitalised(under + said)}. It should get ${describeVerdict(expected)}.`, answer);
   }
 
   /** Some arrays list a key once for each port, and some name a holder under the all registrants types. */
   private describe(keys: readonly bigint[], held: { type: number; key: bigint } | null): string {
     const owner = (key: bigint): string =>
-      ['A', 'B'][this.stage.hosts.findIndex((host) => host.key === key)] ?? formatKey(key);
+      ['A', 'B'][this.setup.hosts.findIndex((host) => host.key === key)] ?? formatKey(key);
     const owners = [...new Set(keys.map(owner))].sort();
     const listed = owners.length > 0 ? listOf(owners.map((name) => `${name}'s key`)) : 'no key';
     if (!held) return `${listed}, with no reservation`;
     return `${listed}, with type ${held.type} held by ${isAllRegistrants(held.type) ? 'all' : owner(held.key)}`;
   }
 
-  private async look(): Promise<Map<Path, Snapshot>> {
-    const { unit, paths, hosts } = this.stage;
+  private async readEveryPath(): Promise<Map<Path, Snapshot>> {
+    const { unit, paths, hosts } = this.setup;
     const readings = new Map(
       await this.timed((deadline) =>
         Promise.all(paths.map(async (path) => [path, await readThrough(unit, path, deadline)] as const)),

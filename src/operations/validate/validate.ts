@@ -3,13 +3,13 @@ import type { DeviceAddress } from '../../device/address.ts';
 import type { Unit } from '../../device/unit.ts';
 import { asScsiprError, interrupted, ScsiprError } from '../../errors.ts';
 import { listOf } from '../../text.ts';
-import { askConsent, notConfirmed } from '../explain/consent.ts';
-import { failure, reportOn, type Findings, type Report, type TestResult } from '../report.ts';
-import type { Run } from '../run-context.ts';
+import { askConsent, notConfirmed } from '../change/explain/consent.ts';
+import { failure, reportOn, type Findings, type Report, type TestResult } from '../run/report.ts';
+import type { Run } from '../run/context.ts';
 import { restore } from './restore.ts';
-import { open, openPeer, refuseIfUsed, setStage, type Opening, type Stage } from './stage.ts';
+import { open, openPeer, refuseIfUsed, setUp, type Opening, type Setup } from './setup.ts';
 import { testsFor, type Test } from './tests.ts';
-import { Departure, Trial } from './trial.ts';
+import { Deviation, Trial } from './trial.ts';
 
 export interface Validation {
   readonly device: DeviceAddress;
@@ -22,7 +22,7 @@ export interface Validation {
 /** The tests cause these themselves. */
 const EXPECTED_WARNINGS = ['unit-attention', 'reconnected'];
 
-async function getConsent({ unit }: Stage, write: boolean, run: Run): Promise<void> {
+async function getConsent({ unit }: Setup, write: boolean, run: Run): Promise<void> {
   const data = write ? 'It writes one block back with its own bytes.' : 'It writes no data.';
   const cost = `This will register, reserve, preempt and clear on ${unit.name}. Any host that uses the disk without a key will get I/O errors meanwhile. ${data}`;
   const consent = await askConsent([cost], run);
@@ -47,12 +47,12 @@ const unproven = (): ScsiprError =>
     'Run it again with --write.',
   );
 
-async function runTests(stage: Stage, { write, onTest }: Validation, run: Run): Promise<Findings> {
-  const trial = new Trial(stage, run, write);
+async function runTests(setup: Setup, { write, onTest }: Validation, run: Run): Promise<Findings> {
+  const trial = new Trial(setup, run, write);
   const [tests, failed, gaps]: [TestResult[], Test[], string[]] = [[], [], []];
   let stop: ScsiprError | undefined;
   let leftover: ScsiprError | undefined;
-  for (const test of testsFor(stage)) {
+  for (const test of testsFor(setup)) {
     const record = (result: TestResult['result'], detail: string): void => {
       tests.push({ name: test.name, result, detail });
       onTest({ name: test.name, result, detail });
@@ -64,14 +64,14 @@ async function runTests(stage: Stage, { write, onTest }: Validation, run: Run): 
     }
     trial.begin();
     try {
-      const outcome = await test.run(trial, stage);
+      const outcome = await test.run(trial, setup);
       if (typeof outcome === 'string') record('pass', outcome);
       else record('skipped', outcome.skipped);
       if (typeof outcome !== 'string' && outcome.gap) gaps.push(outcome.gap);
     } catch (error) {
-      if (error instanceof Departure && !run.signal.aborted) failed.push(test);
+      if (error instanceof Deviation && !run.signal.aborted) failed.push(test);
       else stop = run.signal.aborted ? interrupted() : asScsiprError(error);
-      record(stop ? 'skipped' : 'fail', (stop ?? (error as Departure)).message);
+      record(stop ? 'skipped' : 'fail', (stop ?? (error as Deviation)).message);
     }
     if (trial.touched) leftover = await restore(trial, run.timeoutMs);
     trial.touched = false;
@@ -100,17 +100,17 @@ export async function validate(validation: Validation, run: Run): Promise<Report
   const units: Unit[] = [];
   let findings: Findings;
   try {
-    const openings: [Opening, ...Opening[]] = [await open(device, run.access, run)];
+    const openings: [Opening, ...Opening[]] = [await open(device, run.login, run)];
     units.push(openings[0].unit);
     if (second) openings.push(await openPeer(second, peerName, run));
     units.push(...openings.slice(1).map(({ unit }) => unit));
-    const stage = await setStage(openings, run);
+    const setup = await setUp(openings, run);
     if (!run.yes) {
-      await getConsent(stage, write, run);
+      await getConsent(setup, write, run);
       // The answer may have been long in coming.
       await refuseIfUsed(units);
     }
-    findings = await runTests(stage, validation, run);
+    findings = await runTests(setup, validation, run);
   } catch (caught) {
     const error = run.signal.aborted ? interrupted() : asScsiprError(caught);
     findings = { error, tests: [], change: { changed: false, summary: null, steps: [] } };

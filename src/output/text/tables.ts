@@ -1,4 +1,4 @@
-import type { Owner } from '../../device/ownership.ts';
+import type { Owner } from '../../assess/ownership.ts';
 import { isIdleState } from '../../scsi/alua.ts';
 import type { PathField, RegistrationField } from '../fields.ts';
 import { yesNo } from '../layout.ts';

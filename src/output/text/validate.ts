@@ -1,4 +1,4 @@
-import type { TestResult } from '../../operations/report.ts';
+import type { TestResult } from '../../operations/run/report.ts';
 import { safeLine } from '../safe-text.ts';
 import { perDevice, type View } from './view.ts';
 

@@ -1,7 +1,7 @@
 import { spc2In } from '../../../device/state/snapshot.ts';
-import { isFree, livePaths } from '../../goals.ts';
+import { isFree, livePaths } from '../../../assess/goals.ts';
 import { namedKeys, unless, type Change, type Intents } from '../plan.ts';
-import { enrol, sendAs } from './steps.ts';
+import { registerPaths, sendAs } from './steps.ts';
 /** CLEAR needs a registered nexus. `temporaryKey` is for a path that has no key. */
 export function clear({ key: given }: Intents['clear'], temporaryKey: bigint): Change {
   return {
@@ -10,14 +10,14 @@ export function clear({ key: given }: Intents['clear'], temporaryKey: bigint): C
     leaves: true,
     mapKey: null,
     dangerous: true,
-    *plan(scene) {
-      if (isFree(scene.now)) return undefined;
+    *plan(disk) {
+      if (isFree(disk.now)) return undefined;
       // With no key to be seen, it would register one only to remove it.
-      if (spc2In(scene.now) && given === undefined) return 'spc2';
-      const [known] = given === undefined ? namedKeys(scene) : [given];
+      if (spc2In(disk.now) && given === undefined) return 'spc2';
+      const [known] = given === undefined ? namedKeys(disk) : [given];
       const key = known ?? temporaryKey;
-      const stop = known === undefined ? yield* enrol(scene, livePaths(scene).slice(0, 1), { key }) : undefined;
-      return stop ?? unless(yield* sendAs(scene, { action: 'clear', key }));
+      const stop = known === undefined ? yield* registerPaths(disk, livePaths(disk).slice(0, 1), { key }) : undefined;
+      return stop ?? unless(yield* sendAs(disk, { action: 'clear', key }));
     },
     goal: ({ now }) => isFree(now),
   };

@@ -1,11 +1,11 @@
 import { anySpc2, persistentIn } from '../../../device/state/snapshot.ts';
 import { typeOf } from '../../../scsi/reservation-type.ts';
-import { isReservedAs, livePaths } from '../../goals.ts';
-import type { Change, Intents, Reason, Scene } from '../plan.ts';
-import { enrol, isEnrolled, orphanWillDo, reserveIfFree, sendReserve } from './steps.ts';
+import { isReservedAs, livePaths } from '../../../assess/goals.ts';
+import type { Change, Intents, Reason, DiskRun } from '../plan.ts';
+import { registerPaths, isRegisteredAsWanted, orphanWillDo, reserveIfFree, sendReserve } from './steps.ts';
 export function join(options: Intents['join']): Change {
   const { key, type } = options;
-  const guard = ({ now }: Scene): Reason | undefined =>
+  const guard = ({ now }: DiskRun): Reason | undefined =>
     anySpc2(now) ? 'spc2' : now.reservation && !isReservedAs(now, type) ? 'type-differs' : undefined;
   return {
     intent: { ...options, verb: 'join' },
@@ -13,16 +13,17 @@ export function join(options: Intents['join']): Change {
     contended: true,
     mapKey: key,
     guard,
-    *plan(scene) {
-      if (scene.now.reservation && orphanWillDo(scene, options)) return undefined;
+    *plan(disk) {
+      if (disk.now.reservation && orphanWillDo(disk, options)) return undefined;
       const stop =
-        (yield* enrol(scene, livePaths(scene), options)) ?? (yield* reserveIfFree(scene, options)) ?? guard(scene);
+        (yield* registerPaths(disk, livePaths(disk), options)) ?? (yield* reserveIfFree(disk, options)) ?? guard(disk);
       // Our key may be an old session's, and under these types only the holder writes. RESERVE is GOOD only for it.
-      const doubt = typeOf(type)?.write === 'holder' && persistentIn(scene.now)?.key === key && !scene.proofs.holder;
-      if (!stop && doubt) yield* sendReserve(scene, options);
+      const doubt = typeOf(type)?.write === 'holder' && persistentIn(disk.now)?.key === key && !disk.proofs.holder;
+      if (!stop && doubt) yield* sendReserve(disk, options);
       // A path may have come back meanwhile.
-      return stop ?? (yield* enrol(scene, livePaths(scene), options));
+      return stop ?? (yield* registerPaths(disk, livePaths(disk), options));
     },
-    goal: (scene) => isReservedAs(scene.now, type) && (isEnrolled(scene, options) || orphanWillDo(scene, options)),
+    goal: (disk) =>
+      isReservedAs(disk.now, type) && (isRegisteredAsWanted(disk, options) || orphanWillDo(disk, options)),
   };
 }

@@ -1,17 +1,17 @@
 import { hasKey, persistentIn } from '../../../device/state/snapshot.ts';
 import { scopeOf, type PrOut } from '../../../scsi/pr-out.ts';
 import { covers } from '../../../scsi/transport-id-text.ts';
-import { aptplIs } from '../../goals.ts';
+import { aptplIs } from '../../../assess/goals.ts';
 import { hasMoved } from '../effects.ts';
 import { slipIn, spelledFor } from '../named-ports.ts';
-import { unless, type Change, type Intents, type Scene } from '../plan.ts';
+import { unless, type Change, type Intents, type DiskRun } from '../plan.ts';
 import { aptplOf, pathsFor, sendAs } from './steps.ts';
 
-function requestFor(scene: Scene, { key, newKey, to, targetPort, unregister, aptpl }: Intents['move']): PrOut {
-  const held = persistentIn(scene.start);
-  const transportIds = spelledFor(scene, [to]);
+function requestFor(disk: DiskRun, { key, newKey, to, targetPort, unregister, aptpl }: Intents['move']): PrOut {
+  const held = persistentIn(disk.start);
+  const transportIds = spelledFor(disk, [to]);
   // The port where the destination is registered already, or else the one that this path uses.
-  const known = scene.start.registrations?.find(
+  const known = disk.start.registrations?.find(
     ({ initiator }) => initiator && transportIds.some((id) => covers(id, initiator)),
   );
   return {
@@ -21,9 +21,9 @@ function requestFor(scene: Scene, { key, newKey, to, targetPort, unregister, apt
     type: held?.type,
     ...scopeOf(held?.element),
     transportIds,
-    relativeTargetPort: targetPort ?? known?.targetPort ?? pathsFor(scene, key)[0].nexus.targetPort ?? 1,
+    relativeTargetPort: targetPort ?? known?.targetPort ?? pathsFor(disk, key)[0].nexus.targetPort ?? 1,
     unregister,
-    aptpl: aptplOf(scene, aptpl),
+    aptpl: aptplOf(disk, aptpl),
   };
 }
 
@@ -33,13 +33,13 @@ export function move(options: Intents['move']): Change {
     intent: { ...options, verb: 'move' },
     keys: [key],
     contended: true,
-    *plan(scene) {
-      return slipIn(scene, [options.to]) ?? unless(yield* sendAs(scene, requestFor(scene, options)));
+    *plan(disk) {
+      return slipIn(disk, [options.to]) ?? unless(yield* sendAs(disk, requestFor(disk, options)));
     },
-    goal(scene) {
-      const { now, steps } = scene;
+    goal(disk) {
+      const { now, steps } = disk;
       const stays = steps.some(({ path, ending }) => ending === 'done' && hasKey(path, now, key));
-      return hasMoved(requestFor(scene, options), now) && !(unregister && stays) && aptplIs(now, aptpl) !== false;
+      return hasMoved(requestFor(disk, options), now) && !(unregister && stays) && aptplIs(now, aptpl) !== false;
     },
   };
 }

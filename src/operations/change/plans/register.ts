@@ -6,10 +6,10 @@ import { formatKey } from '../../../scsi/key.ts';
 import type { TransportId } from '../../../scsi/transport-id.ts';
 import { nodeName } from '../../../scsi/transport-id-text.ts';
 import { listOf } from '../../../text.ts';
-import { isOnPath, livePaths } from '../../goals.ts';
+import { isOnPath, livePaths } from '../../../assess/goals.ts';
 import { slipIn, spelledFor } from '../named-ports.ts';
-import { unless, type Change, type Intents, type Scene, type Sent, type Steps } from '../plan.ts';
-import { isEnrolled, rekey, wentDown } from './steps.ts';
+import { unless, type Change, type Intents, type DiskRun, type Sent, type Steps } from '../plan.ts';
+import { isRegisteredAsWanted, rekey, wentDown } from './steps.ts';
 
 type Options = Intents['register'];
 
@@ -21,11 +21,11 @@ function namesAreListed(now: Snapshot, { key, transportIds }: Options): boolean 
 }
 
 /** The registrations that ALL_TG_PT should have given the key. SCST changes a key on one target port only. */
-function leftBehind(scene: Scene, { key, oldKey, ignoreExisting, allTargetPorts }: Options): Registration[] {
+function leftBehind(disk: DiskRun, { key, oldKey, ignoreExisting, allTargetPorts }: Options): Registration[] {
   if (!allTargetPorts) return [];
   const isOurs = (entry: Registration): boolean =>
-    livePaths(scene).some(({ nexus }) => isSameNexus({ ...nexus, targetPort: null }, entry));
-  return (scene.now.registrations ?? []).filter(
+    livePaths(disk).some(({ nexus }) => isSameNexus({ ...nexus, targetPort: null }, entry));
+  return (disk.now.registrations ?? []).filter(
     (entry) => entry.key !== key && (ignoreExisting || entry.key === oldKey) && isOurs(entry),
   );
 }
@@ -39,16 +39,16 @@ function partlyChanged(left: readonly Registration[], key: bigint): ScsiprError 
   );
 }
 
-function* registerPath(scene: Scene, path: Path, options: Options): Steps {
+function* registerPath(disk: DiskRun, path: Path, options: Options): Steps {
   const { key, oldKey = 0n, ignoreExisting, aptpl, allTargetPorts, transportIds } = options;
-  const { now } = scene;
-  if (isOnPath(scene, path, key) && aptpl === undefined && !allTargetPorts && namesAreListed(now, options))
+  const { now } = disk;
+  if (isOnPath(disk, path, key) && aptpl === undefined && !allTargetPorts && namesAreListed(now, options))
     return undefined;
   const extra = { allTargetPorts, transportIds, aptpl };
-  const asItself = rekey(scene, path, key, key, { ...extra, transportIds: [] });
+  const asItself = rekey(disk, path, key, key, { ...extra, transportIds: [] });
   const asked = ignoreExisting
-    ? rekey(scene, path, 0n, key, { ...extra, action: 'register-and-ignore-existing-key' })
-    : rekey(scene, path, oldKey, key, extra);
+    ? rekey(disk, path, 0n, key, { ...extra, action: 'register-and-ignore-existing-key' })
+    : rekey(disk, path, oldKey, key, extra);
   // The device alone knows whether the path has the key already.
   const mayBeDone =
     isListed(now, key) === true && namesAreListed(now, options) && (oldKey !== key || transportIds.length > 0);
@@ -56,7 +56,7 @@ function* registerPath(scene: Scene, path: Path, options: Options): Steps {
   let refusal: Sent | undefined;
   for (const attempt of !mayBeDone ? [asked] : unlikely ? [asked, asItself] : [asItself, asked]) {
     const sent = yield attempt;
-    if (sent.ending !== 'conflict') return wentDown(scene, sent) ? undefined : unless(sent);
+    if (sent.ending !== 'conflict') return wentDown(disk, sent) ? undefined : unless(sent);
     if (attempt === asked) refusal = sent;
   }
   return refusal;
@@ -68,20 +68,22 @@ export function register(options: Options): Change {
     intent: { ...options, verb: 'register' },
     keys: oldKey ? [oldKey, key] : [key],
     mapKey: key,
-    *plan(scene) {
-      const slip = slipIn(scene, options.transportIds);
+    *plan(disk) {
+      const slip = slipIn(disk, options.transportIds);
       if (slip) return slip;
-      const first = { ...options, transportIds: spelledFor(scene, options.transportIds) };
-      for (const [index, path] of livePaths(scene).entries()) {
+      const first = { ...options, transportIds: spelledFor(disk, options.transportIds) };
+      for (const [index, path] of livePaths(disk).entries()) {
         // The first command has dealt with the named initiators, and with the other target ports of its own.
-        const rest = { transportIds: [], allTargetPorts: allTargetPorts && !hasKey(path, scene.now, key) };
-        const stop = yield* registerPath(scene, path, index === 0 ? first : { ...options, ...rest });
+        const rest = { transportIds: [], allTargetPorts: allTargetPorts && !hasKey(path, disk.now, key) };
+        const stop = yield* registerPath(disk, path, index === 0 ? first : { ...options, ...rest });
         if (stop) return stop;
       }
-      const left = leftBehind(scene, options);
+      const left = leftBehind(disk, options);
       return left.length > 0 ? partlyChanged(left, key) : undefined;
     },
-    goal: (scene) =>
-      leftBehind(scene, options).length === 0 && namesAreListed(scene.now, options) && isEnrolled(scene, options),
+    goal: (disk) =>
+      leftBehind(disk, options).length === 0 &&
+      namesAreListed(disk.now, options) &&
+      isRegisteredAsWanted(disk, options),
   };
 }

@@ -1,7 +1,7 @@
 import { allOf } from '../../../uncertain.ts';
-import { livePaths } from '../../goals.ts';
+import { livePaths } from '../../../assess/goals.ts';
 import { order, unless, type Change, type Intents } from '../plan.ts';
-import { aptplOf, enrol, isEnrolled, isOursAs, pathsFor } from './steps.ts';
+import { aptplOf, registerPaths, isRegisteredAsWanted, isOursAs, pathsFor } from './steps.ts';
 export function replaceLost(options: Intents['replace-lost']): Change {
   const { key, type, aptpl } = options;
   return {
@@ -11,11 +11,11 @@ export function replaceLost(options: Intents['replace-lost']): Change {
     dangerous: true,
     mapKey: key,
     despite: ['reservation-lost', 'not-ready'],
-    *plan(scene) {
-      const request = { key: 0n, serviceActionKey: key, type, aptpl: aptplOf(scene, aptpl) };
-      const sent = yield order(pathsFor(scene, key)[0], { action: 'replace-lost-reservation', ...request });
-      return unless(sent) ?? (yield* enrol(scene, livePaths(scene), { key }));
+    *plan(disk) {
+      const request = { key: 0n, serviceActionKey: key, type, aptpl: aptplOf(disk, aptpl) };
+      const sent = yield order(pathsFor(disk, key)[0], { action: 'replace-lost-reservation', ...request });
+      return unless(sent) ?? (yield* registerPaths(disk, livePaths(disk), { key }));
     },
-    goal: (scene) => allOf([isOursAs(scene, options), isEnrolled(scene, options)]),
+    goal: (disk) => allOf([isOursAs(disk, options), isRegisteredAsWanted(disk, options)]),
   };
 }

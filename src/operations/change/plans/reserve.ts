@@ -5,9 +5,9 @@ export function reserve(wanted: Wanted): Change {
     intent: { ...wanted, verb: 'reserve' },
     keys: [wanted.key],
     contended: true,
-    *plan(scene) {
-      return unless(yield* sendReserve(scene, wanted));
+    *plan(disk) {
+      return unless(yield* sendReserve(disk, wanted));
     },
-    goal: (scene) => isOursAs(scene, wanted),
+    goal: (disk) => isOursAs(disk, wanted),
   };
 }

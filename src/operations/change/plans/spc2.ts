@@ -3,11 +3,11 @@ import type { Path } from '../../../device/path.ts';
 import { isTgt } from '../../../device/quirks.ts';
 import { anySpc2, spc2In } from '../../../device/state/snapshot.ts';
 import { hidesOwnSpc2, routesOf } from '../../../device/unit.ts';
-import { livePaths } from '../../goals.ts';
-import { unless, type Change, type Intents, type Scene, type Sent } from '../plan.ts';
+import { livePaths } from '../../../assess/goals.ts';
+import { unless, type Change, type Intents, type DiskRun, type Sent } from '../plan.ts';
 import { pathsFor } from './steps.ts';
 
-export const hidesSpc2 = ({ unit, start }: Scene): boolean => hidesOwnSpc2(unit, start.supported);
+export const hidesSpc2 = ({ unit, start }: DiskRun): boolean => hidesOwnSpc2(unit, start.supported);
 
 export function spc2Reserve(options: Intents['spc2 reserve']): Change {
   return {
@@ -22,7 +22,7 @@ export function spc2Reserve(options: Intents['spc2 reserve']): Change {
     *plan({ unit }) {
       return unless(yield { path: unit.paths[0], request: { kind: 'spc2', action: 'reserve', ten: options.ten } });
     },
-    goal: (scene) => hidesSpc2(scene) || (spc2In(scene.now)?.heldHere ?? anySpc2(scene.now)),
+    goal: (disk) => hidesSpc2(disk) || (spc2In(disk.now)?.heldHere ?? anySpc2(disk.now)),
   };
 }
 
@@ -31,12 +31,12 @@ export function spc2Release({ ten }: Intents['spc2 release']): Change {
     intent: { verb: 'spc2 release', ten },
     keys: [],
     legacy: true,
-    *plan(scene) {
-      const { now } = scene;
-      if (!anySpc2(now) && !hidesSpc2(scene)) return undefined;
+    *plan(disk) {
+      const { now } = disk;
+      if (!anySpc2(now) && !hidesSpc2(disk)) return undefined;
       const isHolding = ({ name }: Path): number => Number(name === spc2In(now)?.path);
       const failures: Sent[] = [];
-      for (const path of livePaths(scene).sort((a, b) => isHolding(b) - isHolding(a))) {
+      for (const path of livePaths(disk).sort((a, b) => isHolding(b) - isHolding(a))) {
         const sent = yield { path, request: { kind: 'spc2', action: 'release', ten } };
         if (sent.ending === 'done') return undefined;
         failures.push(sent);
@@ -53,8 +53,8 @@ export const reset: Change = {
   legacy: true,
   dangerous: true,
   despite: ['busy', 'task-set-full', 'aca-active', 'timeout', 'not-ready', 'unit-attention', 'device-error'],
-  *plan(scene) {
-    return unless(yield { path: pathsFor(scene, 0n)[0], request: { kind: 'reset' } });
+  *plan(disk) {
+    return unless(yield { path: pathsFor(disk, 0n)[0], request: { kind: 'reset' } });
   },
   goal: ({ now }) => !anySpc2(now),
 };

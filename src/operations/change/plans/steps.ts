@@ -12,19 +12,27 @@ import {
   type Registration,
   type Snapshot,
 } from '../../../device/state/snapshot.ts';
-import { heirsOf } from '../../../device/state/turnover.ts';
+import { nexusesThatHad } from '../../../assess/sameness.ts';
 import { forgetsUs, routesOf } from '../../../device/unit.ts';
 import { scopeOf, type PrOut } from '../../../scsi/pr-out.ts';
 import { DEFAULT_TYPE, isAllRegistrants } from '../../../scsi/reservation-type.ts';
 import { allOf } from '../../../uncertain.ts';
-import { aptplIs, isOnEveryPath, isOnPath, isReservedAs, keyHolds, livePaths, type Truth } from '../../goals.ts';
+import {
+  aptplIs,
+  isOnEveryPath,
+  isOnPath,
+  isReservedAs,
+  keyHolds,
+  livePaths,
+  type Truth,
+} from '../../../assess/goals.ts';
 import {
   doneAs,
   order,
   unless,
   type Intents,
   type Order,
-  type Scene,
+  type DiskRun,
   type Sent,
   type Steps,
   type Wanted,
@@ -34,34 +42,34 @@ import {
 const MOST_GUESSES = 16;
 
 /** Every register command sets APTPL for the whole unit, so it is sent as it stands unless the user says otherwise. */
-export const aptplOf = ({ now }: Scene, wanted?: boolean): boolean => wanted ?? now.capabilities?.ptplA ?? false;
+export const aptplOf = ({ now }: DiskRun, wanted?: boolean): boolean => wanted ?? now.capabilities?.ptplA ?? false;
 
 /** REGISTER from one key to another. From a key to itself it changes nothing, and is GOOD only if the path has that key. */
-export const rekey = (scene: Scene, path: Path, key: bigint, to: bigint, extra: Partial<PrOut> = {}): Order =>
-  order(path, { action: 'register', key, serviceActionKey: to, ...extra, aptpl: aptplOf(scene, extra.aptpl) });
+export const rekey = (disk: DiskRun, path: Path, key: bigint, to: bigint, extra: Partial<PrOut> = {}): Order =>
+  order(path, { action: 'register', key, serviceActionKey: to, ...extra, aptpl: aptplOf(disk, extra.aptpl) });
 
 /** The live paths, those first that are likeliest to have this key and the reservation. */
-export function pathsFor(scene: Scene, key: bigint): [Path, ...Path[]] {
-  const { unit, now, proofs } = scene;
+export function pathsFor(disk: DiskRun, key: bigint): [Path, ...Path[]] {
+  const { unit, now, proofs } = disk;
   const score = (path: Path): number => {
-    const keyed = isOnPath(scene, path, key) ?? hasKey(path, now, key);
+    const keyed = isOnPath(disk, path, key) ?? hasKey(path, now, key);
     return keyed === null ? 1 : keyed ? 2 + Number(proofs.holder === path || holds(path, now) === true) : 0;
   };
-  const [best = unit.paths[0], ...rest] = livePaths(scene).sort((a, b) => score(b) - score(a));
+  const [best = unit.paths[0], ...rest] = livePaths(disk).sort((a, b) => score(b) - score(a));
   return [best, ...rest];
 }
 
 /** A refusal by a path that has gone down says nothing about the device. */
-export const wentDown = ({ now }: Scene, { path, ending }: Sent): boolean =>
+export const wentDown = ({ now }: DiskRun, { path, ending }: Sent): boolean =>
   ending === 'declined' && now.down.includes(path.name);
 
 /** Sends a command down the first path that is not refused. Returns the first refusal if all are. */
-export function* sendAs(scene: Scene, request: PrOut): Steps<Sent> {
-  const [best, ...others] = pathsFor(scene, request.key);
-  const basis = fingerprint(scene.now);
+export function* sendAs(disk: DiskRun, request: PrOut): Steps<Sent> {
+  const [best, ...others] = pathsFor(disk, request.key);
+  const basis = fingerprint(disk.now);
   let first = yield order(best, request);
   for (const path of others) {
-    if ((first.ending !== 'conflict' && !wentDown(scene, first)) || fingerprint(scene.now) !== basis) break;
+    if ((first.ending !== 'conflict' && !wentDown(disk, first)) || fingerprint(disk.now) !== basis) break;
     const sent = yield order(path, request);
     if (sent.ending !== 'conflict' || first.ending !== 'conflict') first = sent;
   }
@@ -69,37 +77,37 @@ export function* sendAs(scene: Scene, request: PrOut): Steps<Sent> {
 }
 
 /** Asks the device whether any live path has this key. */
-export function* proveKey(scene: Scene, key: bigint): Steps<Sent> {
-  return yield* sendAs(scene, { action: 'register', key, serviceActionKey: key, aptpl: aptplOf(scene) });
+export function* proveKey(disk: DiskRun, key: bigint): Steps<Sent> {
+  return yield* sendAs(disk, { action: 'register', key, serviceActionKey: key, aptpl: aptplOf(disk) });
 }
 
-export function* sendReserve(scene: Scene, { key, type, element }: Wanted): Steps<Sent> {
-  return yield* sendAs(scene, { action: 'reserve', key, type, ...scopeOf(element) });
+export function* sendReserve(disk: DiskRun, { key, type, element }: Wanted): Steps<Sent> {
+  return yield* sendAs(disk, { action: 'reserve', key, type, ...scopeOf(element) });
 }
 
 /** Reserves, unless another host gets there first. */
-export function* reserveIfFree(scene: Scene, { key, type }: Wanted): Steps {
-  if (scene.now.reservation) return undefined;
-  const sent = yield* sendReserve(scene, { key, type });
-  return sent.result === 'refused' && persistentIn(scene.now) ? undefined : unless(sent);
+export function* reserveIfFree(disk: DiskRun, { key, type }: Wanted): Steps {
+  if (disk.now.reservation) return undefined;
+  const sent = yield* sendReserve(disk, { key, type });
+  return sent.result === 'refused' && persistentIn(disk.now) ? undefined : unless(sent);
 }
 
 /** By default it keeps the type and scope that are held. An `element` of null is the whole unit. */
 export function* sendPreempt(
-  scene: Scene,
+  disk: DiskRun,
   { key, victim, abort, type, element }: Omit<Intents['preempt'], 'element'> & { element?: number | null },
 ): Steps<Sent> {
-  const held = persistentIn(scene.now);
-  const sent = yield* sendAs(scene, {
+  const held = persistentIn(disk.now);
+  const sent = yield* sendAs(disk, {
     action: abort ? 'preempt-and-abort' : 'preempt',
     key,
     serviceActionKey: victim,
     type: type ?? held?.type ?? DEFAULT_TYPE,
     ...scopeOf(element === undefined ? held?.element : element),
   });
-  const taken = persistentIn(scene.now);
+  const taken = persistentIn(disk.now);
   // RESERVE of the type held changes nothing, and is GOOD only for the holder.
-  if (sent.ending === 'done' && held?.key === victim && taken?.key === key && !scene.proofs.holder)
+  if (sent.ending === 'done' && held?.key === victim && taken?.key === key && !disk.proofs.holder)
     yield order(sent.path, { action: 'reserve', key, type: taken.type, ...scopeOf(taken.element) });
   return sent;
 }
@@ -114,7 +122,7 @@ function guessesFor(path: Path, now: Snapshot, key: bigint): bigint[] {
   );
 }
 
-export interface Enrolment {
+export interface WantedKey {
   readonly key: bigint;
   readonly aptpl?: boolean;
   /** A key that the path must not be taken from. */
@@ -124,49 +132,49 @@ export interface Enrolment {
 }
 
 /** Gives paths this key. A wrong guess at the old one only conflicts, and the right one can be undone. */
-export function* enrol(scene: Scene, paths: readonly Path[], { key, aptpl, spared, later }: Enrolment): Steps {
+export function* registerPaths(disk: DiskRun, paths: readonly Path[], { key, aptpl, spared, later }: WantedKey): Steps {
   for (const path of paths) {
-    if (scene.now.down.includes(path.name)) continue;
-    const has = isOnPath(scene, path, key) ?? (later && hasKey(path, scene.now, key));
-    if (has && (aptplIs(scene.now, aptpl) ?? doneAs(scene, 'register').length > 0)) continue;
+    if (disk.now.down.includes(path.name)) continue;
+    const has = isOnPath(disk, path, key) ?? (later && hasKey(path, disk.now, key));
+    if (has && (aptplIs(disk.now, aptpl) ?? doneAs(disk, 'register').length > 0)) continue;
     let refusal: Sent | undefined;
-    for (const guess of guessesFor(path, scene.now, key).filter((old) => old !== spared)) {
-      const sent = yield rekey(scene, path, guess, key, { aptpl });
-      refusal = sent.ending === 'conflict' ? (refusal ?? sent) : wentDown(scene, sent) ? undefined : unless(sent);
+    for (const guess of guessesFor(path, disk.now, key).filter((old) => old !== spared)) {
+      const sent = yield rekey(disk, path, guess, key, { aptpl });
+      refusal = sent.ending === 'conflict' ? (refusal ?? sent) : wentDown(disk, sent) ? undefined : unless(sent);
       if (sent.ending !== 'conflict') break;
     }
     if (refusal) return refusal;
-    if (aptplIs(scene.now, aptpl) === false && !scene.now.down.includes(path.name)) return 'unmet';
+    if (aptplIs(disk.now, aptpl) === false && !disk.now.down.includes(path.name)) return 'unmet';
   }
   return undefined;
 }
 
 /** Whether every registration with this key is named as one of this unit's own, so that preempting it harms nobody. */
-export const isOnlyOurs = ({ unit, now }: Scene, key: bigint): boolean =>
+export const isOnlyOurs = ({ unit, now }: DiskRun, key: bigint): boolean =>
   now.complete && withKey(now, key).every((entry) => routesOf(unit).some(({ nexus }) => isSameNexus(nexus, entry)));
 
 /** Where this session's registration would be orphaned at once, one from an earlier run is as good. */
-export const orphanWillDo = ({ unit, batch, now }: Scene, { key, aptpl }: Enrolment): boolean =>
+export const orphanWillDo = ({ unit, batch, now }: DiskRun, { key, aptpl }: WantedKey): boolean =>
   forgetsUs(unit) && !batch && isListed(now, key) === true && aptplIs(now, aptpl) === true;
 
 /** Every live path has the key. APTPL that the device does not report counts on the GOOD. */
-export const isEnrolled = (scene: Scene, enrolment: Enrolment): Truth =>
-  aptplIs(scene.now, enrolment.aptpl) !== false && isOnEveryPath(scene, enrolment.key);
+export const isRegisteredAsWanted = (disk: DiskRun, wanted: WantedKey): Truth =>
+  aptplIs(disk.now, wanted.aptpl) !== false && isOnEveryPath(disk, wanted.key);
 
-export const holdsByLivePath = (scene: Scene): boolean => livePaths(scene).some((path) => path === scene.proofs.holder);
+export const holdsByLivePath = (disk: DiskRun): boolean => livePaths(disk).some((path) => path === disk.proofs.holder);
 
 /** The reservation is as wanted, and the device has shown one of our paths to be its holder. */
-export function isOursAs(scene: Scene, { key, type, element }: Wanted): Truth {
-  const { now } = scene;
-  const shares = isAllRegistrants(type) && livePaths(scene).some((path) => isOnPath(scene, path, key));
-  return allOf([isReservedAs(now, type, element), keyHolds(now, key), shares || holdsByLivePath(scene) || null]);
+export function isOursAs(disk: DiskRun, { key, type, element }: Wanted): Truth {
+  const { now } = disk;
+  const shares = isAllRegistrants(type) && livePaths(disk).some((path) => isOnPath(disk, path, key));
+  return allOf([isReservedAs(now, type, element), keyHolds(now, key), shares || holdsByLivePath(disk) || null]);
 }
 
 /** A key is off the device, and no nexus that the device named under it is back under another. */
-export function isOusted({ unit, now, seen }: Scene, victim: bigint): boolean {
-  const isOurs = (heir: Registration): boolean => unit.paths.some(({ nexus }) => isSameNexus(nexus, heir));
-  return isListed(now, victim) === false && heirsOf(victim, seen, now).every(isOurs);
+export function isRemoved({ unit, now, seen }: DiskRun, victim: bigint): boolean {
+  const isOurs = (entry: Registration): boolean => unit.paths.some(({ nexus }) => isSameNexus(nexus, entry));
+  return isListed(now, victim) === false && nexusesThatHad(victim, seen, now).every(isOurs);
 }
 
 /** PREEMPT AND ABORT through LIO's loopback fabric deadlocks the kernel. */
-export const abortDeadlocks = ({ unit }: Scene): boolean => unit.paths.some(({ nexus }) => nexus.loopback);
+export const abortDeadlocks = ({ unit }: DiskRun): boolean => unit.paths.some(({ nexus }) => nexus.loopback);

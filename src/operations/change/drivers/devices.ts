@@ -1,0 +1,76 @@
+/** Answers the engine's questions from real devices, each within its own time. */
+import { Deadline, sleep } from '../../../deadline.ts';
+import type { Path } from '../../../device/path.ts';
+import { readSnapshot } from '../../../device/state/read-snapshot.ts';
+import type { Snapshot } from '../../../device/state/snapshot.ts';
+import { asScsiprError, interrupted, ScsiprError, type ErrorCode } from '../../../errors.ts';
+import { STATUS } from '../../../scsi/status.ts';
+import { TransportError } from '../../../transport/transport.ts';
+import type { Reading } from '../../../assess/goals.ts';
+import { within, type Run } from '../../run/context.ts';
+import type { Asking, Reply } from '../engine.ts';
+import { commandOf, type Order } from '../plan.ts';
+import { PROMISES } from '../promises.ts';
+import { givesNewKey } from '../undo.ts';
+
+/** A device that has been opened and read. */
+export interface Opened extends Reading {
+  readonly otherSessions: readonly Path[];
+  /** Why `now` could not be read. */
+  readonly unreadable: ErrorCode | null;
+  remainingMs: number;
+}
+
+/** After a signal, how long a command under way and its read-back may still take. */
+const GRACE_MS = 4000;
+const READ_ATTEMPTS = 4;
+const PAUSE_MS = 200;
+/** What an abort leaves of the time, for reading the state that it is reported with. */
+const LAST_READING_MS = 1000;
+
+async function read({ unit, otherSessions }: Opened, deadline: Deadline): Promise<Snapshot> {
+  for (let left = READ_ATTEMPTS; ; left--) {
+    try {
+      return await readSnapshot(unit, deadline.share(left > 1 ? 1 / 2 : 1), otherSessions);
+    } catch (error) {
+      if (left === 1 || deadline.expired) throw error;
+      await sleep(Math.min(PAUSE_MS, deadline.remaining / 4));
+    }
+  }
+}
+
+/** A change gets half of the time, which keeps the rest for reading it back. One that only its GOOD can prove gets more. */
+async function send({ path, request }: Order, deadline: Deadline, signal: AbortSignal): Promise<Reply> {
+  if (signal.aborted) throw interrupted();
+  const time = deadline.share(
+    PROMISES.needsGood(request) ? Math.max(3 / 4, 1 - LAST_READING_MS / deadline.remaining) : 1 / 2,
+  );
+  if (givesNewKey(request)) path.stranger = false;
+  try {
+    if (request.kind !== 'reset') return await path.send(commandOf(request), time, signal);
+    await path.reset(time, signal);
+    return { status: STATUS.good, sense: null };
+  } catch (error) {
+    if (error instanceof ScsiprError && !(error instanceof TransportError && error.sent)) throw error;
+    return { silence: asScsiprError(error) };
+  }
+}
+
+export async function askDevices(questions: Asking<void>, opened: readonly Opened[], run: Run): Promise<void> {
+  const devices = new Map(opened.map((device) => [device.unit, device]));
+  let grace: Deadline | undefined;
+  const hurry = (): void => void (grace ??= new Deadline(GRACE_MS));
+  run.signal.addEventListener('abort', hurry);
+  for (let next = questions.next(); !next.done;) {
+    const { unit, order, again } = next.value;
+    const device = devices.get(unit) as Opened;
+    const milliseconds = Math.min(again ? run.timeoutMs : device.remainingMs, grace?.remaining ?? Infinity);
+    const reply = await within(milliseconds, GRACE_MS, run, async (deadline) => {
+      const answer = await (order ? send(order, deadline, run.signal) : read(device, deadline)).catch(asScsiprError);
+      device.remainingMs = deadline.remaining;
+      return answer;
+    });
+    next = questions.next(reply);
+  }
+  run.signal.removeEventListener('abort', hurry);
+}

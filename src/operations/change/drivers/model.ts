@@ -1,0 +1,98 @@
+/** Answers the engine's questions from the model, for a dry run. Nothing is sent. */
+import { diskKey } from '../../../assess/same-disk.ts';
+import { fingerprint, type Snapshot } from '../../../device/state/snapshot.ts';
+import { likeliestModelUnit, nameOf, outcomeIn, snapshotOf, type ModelUnit } from '../../../assess/model-units.ts';
+import type { Unit } from '../../../device/unit.ts';
+import { barrier } from '../../../model/access.ts';
+import type { Features } from '../../../model/features.ts';
+import { nexusLabel, same, type Nexus, type State } from '../../../model/state.ts';
+import type { Loss, Prediction } from '../../run/report.ts';
+import type { Opened } from './devices.ts';
+import type { Asking } from '../engine.ts';
+
+const OUTSIDER: Nexus = { initiator: { protocol: 'other', bytes: Buffer.from('outsider') }, targetPort: 1 };
+
+interface Disk {
+  readonly start: Snapshot;
+  readonly first: State;
+  readonly assumed: boolean;
+  model: ModelUnit;
+}
+
+/** Only a change could prove that two names are one disk. A dry run goes by their identity and their state. */
+function disksOf(opened: readonly Opened[], key: bigint | undefined): Map<Unit, Disk> {
+  const groups = new Map<string, [Opened, ...Opened[]]>();
+  for (const device of opened) {
+    const label = `${diskKey(device.unit)} ${fingerprint(device.now)}`;
+    if (!groups.get(label)?.push(device)) groups.set(label, [device]);
+  }
+  return new Map(
+    [...groups.values()].flatMap(([{ unit, now, unreadable }, ...others]) => {
+      const paths: Unit['paths'] = [...unit.paths, ...others.flatMap((other) => other.unit.paths)];
+      const { assumed, ...model } = likeliestModelUnit({ ...unit, paths }, now, key);
+      const state = { ...model.state, lost: unreadable === 'reservation-lost' };
+      const disk = { start: now, first: state, assumed, model: { ...model, state } };
+      return [unit, ...others.map((other) => other.unit)].map((name) => [name, disk] as const);
+    }),
+  );
+}
+
+function lossesBetween(features: Features, before: State, after: State): Loss[] {
+  const [had, has] = [rightsIn(features, before), rightsIn(features, after)];
+  const { registrants, spc2Holder } = before;
+  const parties = [...registrants, ...(spc2Holder ? [{ ...spc2Holder, key: null }] : []), { ...OUTSIDER, key: null }];
+  return parties
+    .map((party) => ({
+      key: party.key,
+      initiator: nameOf(party),
+      loses: had(party).filter((right) => !has(party).includes(right)),
+    }))
+    .filter(({ loses }) => loses.length > 0);
+}
+
+function rightsIn(features: Features, state: State): (nexus: Nexus) => Loss['loses'] {
+  const registered = new Map(state.registrants.map((entry) => [nexusLabel(entry), entry]));
+  return (nexus) => {
+    const own = registered.get(nexusLabel(nexus));
+    // The other registrations have no bearing on this one's access, and there can be thousands.
+    const alone = { ...state, registrants: own ? [own] : [] };
+    const rights = {
+      registration: own !== undefined,
+      reservation: same(nexus, state.spc2Holder ?? state.reservation?.holder),
+      read: barrier(features, alone, nexus, 'read') === null,
+      write: barrier(features, alone, nexus, 'write') === null,
+    };
+    return (['registration', 'reservation', 'read', 'write'] as const).filter((right) => rights[right]);
+  };
+}
+
+/** Returns who would lose what, for each device. `key` is the caller's, which is taken to be on its paths. */
+export function askModel(
+  questions: Asking<void>,
+  opened: readonly Opened[],
+  key: bigint | undefined,
+): (unit: Unit) => Omit<Prediction, 'snapshot'> {
+  const disks = disksOf(opened, key);
+  const spans = new Map<Unit, [before: State, after: State]>();
+  for (let next = questions.next(); !next.done;) {
+    const { unit, order } = next.value;
+    const disk = disks.get(unit) as Disk;
+    const { start, first, model } = disk;
+    if (order) {
+      const outcome = outcomeIn(model, order.path, order.request);
+      disk.model = { ...model, state: outcome.state };
+      spans.set(unit, [spans.get(unit)?.[0] ?? model.state, outcome.state]);
+      next = questions.next(outcome);
+    } else {
+      const untouched = (['registrants', 'reservation', 'spc2Holder'] as const).every(
+        (part) => model.state[part] === first[part],
+      );
+      next = questions.next(untouched ? start : snapshotOf(model, start));
+    }
+  }
+  return (unit) => {
+    const { assumed, model } = disks.get(unit) as Disk;
+    const span = spans.get(unit);
+    return { assumed, losses: span ? lossesBetween(model.features, ...span) : [] };
+  };
+}

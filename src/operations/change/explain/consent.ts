@@ -1,0 +1,70 @@
+/** Shows what a dangerous change would cost, and gets the user's word for it. */
+import { ScsiprError } from '../../../errors.ts';
+import { formatTransportId } from '../../../scsi/transport-id-text.ts';
+import { listOf } from '../../../text.ts';
+import type { Intent } from '../plan.ts';
+import type { Loss } from '../../run/report.ts';
+import type { Run } from '../../run/context.ts';
+import { keyAndOwner } from '../../explain/phrases.ts';
+
+const MOST_SHOWN = 20;
+
+const LOST: Readonly<Record<Loss['loses'][number], string>> = {
+  registration: 'its registration',
+  reservation: 'the reservation',
+  read: 'read access',
+  write: 'write access',
+};
+
+export function describeLoss({ key, initiator, loses }: Loss): string {
+  const unnamed = loses.includes('reservation') ? 'The SPC-2 holder' : 'Every host that is not registered';
+  const who = key !== null ? keyAndOwner({ key, initiator }) : initiator ? formatTransportId(initiator) : unnamed;
+  return `${who} loses ${listOf(loses.map((what) => LOST[what]))}.`;
+}
+
+export function describeCost(device: string, danger: string, losses: readonly Loss[]): string {
+  const more = losses.length > MOST_SHOWN ? [`So do ${losses.length - MOST_SHOWN} more.`] : [];
+  return [`This will ${danger}.`, `On ${device}:`, ...losses.slice(0, MOST_SHOWN).map(describeLoss), ...more]
+    .slice(0, losses.length > 0 ? undefined : 1)
+    .join('\n');
+}
+
+/** Every disk is shown, as the list is what the user agrees to. */
+export function describeExpansion(disks: readonly { name: string; from: readonly string[] }[]): string {
+  const lines = disks.map(({ name, from }) => (from.length > 0 ? `  ${name}, from ${listOf(from)}` : `  ${name}`));
+  return [
+    `This will change ${disks.length === 1 ? 'this whole disk' : `these ${disks.length} whole disks`}:`,
+    ...lines,
+  ].join('\n');
+}
+
+export function notConfirmed(cost: string, asked: boolean): ScsiprError {
+  return asked
+    ? new ScsiprError(
+        'not-confirmed',
+        'You did not confirm it, so nothing was changed.',
+        'Run it again and answer "yes" to go ahead.',
+      )
+    : new ScsiprError(
+        'not-confirmed',
+        `${cost}\nIt was not confirmed, so nothing was changed.`,
+        'Add --yes to go ahead, or run it on a terminal.',
+      );
+}
+
+/** One question covers all the devices. Null if there is nobody to ask. */
+export function askConsent(costs: readonly string[], { ask }: Run): Promise<boolean | null> {
+  return ask(costs.flatMap((cost, index) => cost.split('\n').slice(index === 0 ? 0 : 1)).join('\n'));
+}
+
+const DANGERS: Partial<Record<Intent['verb'], string>> = {
+  clear: 'remove the reservation and every registration, so that any host may write',
+  preempt: "remove every other host's registration and take the reservation",
+  takeover: 'take the reservation from whoever holds it',
+  'replace-lost':
+    "drop every registration that the device may have had, and make this path the holder. Other hosts' I/O must have stopped",
+  reset: "reset the logical unit. That aborts every host's I/O, ends an SPC-2 reservation, and may rewind a tape",
+};
+
+/** What a dangerous change does, in words that follow "This will". */
+export const dangerOf = ({ verb }: Intent): string => DANGERS[verb] ?? verb;

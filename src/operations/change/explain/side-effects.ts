@@ -1,0 +1,107 @@
+/** What a change's steps did beside their purpose, whether or not the change succeeded. */
+import { isSameNexus } from '../../../device/nexus.ts';
+import { isLio } from '../../../device/quirks.ts';
+import { persistentIn, type Snapshot } from '../../../device/state/snapshot.ts';
+import { departures } from '../../../assess/sameness.ts';
+import { routesOf } from '../../../device/unit.ts';
+import { ScsiprError, type Warning } from '../../../errors.ts';
+import { describeVerdict } from '../../../scsi/answer.ts';
+import { formatKey } from '../../../scsi/key.ts';
+import type { PrOut } from '../../../scsi/pr-out.ts';
+import { nodeName } from '../../../scsi/transport-id-text.ts';
+import { listOf } from '../../../text.ts';
+import { commandOf, doneAs, isGood, type Intent, type DiskRun, type Sent } from '../plan.ts';
+import { givesNewKey } from '../undo.ts';
+import { deadRoutes, type Truth } from '../../../assess/goals.ts';
+import { entryList, warningsFrom, type Note } from '../../explain/phrases.ts';
+
+/** Before Linux commit 49790e6a5820, LIO aborts only when the victim's reservation is taken, and says GOOD either way. */
+export function isAborted({ unit }: DiskRun, { request, earlier, later }: Sent & { request: PrOut }): Truth {
+  if (request.action !== 'preempt-and-abort') return false;
+  const [victim, after] = [request.serviceActionKey, later as Snapshot];
+  // Had anything else happened, the victim might have handed the reservation over first.
+  const alone = (after.generation ?? 0) - (earlier.generation ?? 0) <= 1;
+  const took =
+    alone && victim !== 0n && persistentIn(earlier)?.key === victim && persistentIn(after)?.key === request.key;
+  return !isLio(unit.identity) || took || null;
+}
+
+function onPreempt(intent: Intent, disk: DiskRun, step: Sent & { request: PrOut }): Note[] {
+  const { unit, now, steps } = disk;
+  const { key, serviceActionKey: victim = 0n } = step.request;
+  const removed = departures(step.earlier, step.later as Snapshot);
+  const own = departures(step.earlier, now).filter((entry) => entry.key === key);
+  const dead = deadRoutes(disk).filter(({ nexus }) => own.some((entry) => isSameNexus(nexus, entry)));
+  const others = own.filter((entry) => !routesOf(unit).some(({ nexus }) => isSameNexus(nexus, entry)));
+  const strips = victim === key || victim === 0n;
+  const mended = steps
+    .slice(steps.indexOf(step))
+    .filter(({ request, result }) => givesNewKey(request) && result === 'changed');
+  const hosts = new Set(
+    removed.flatMap(({ key, initiator }) =>
+      key === victim && initiator?.protocol === 'iscsi' ? nodeName(initiator) : [],
+    ),
+  );
+  return [
+    isAborted(disk, step) === null && [
+      'abort-unproven',
+      'Older LIO answers GOOD but aborts nothing when the victim is not the sole holder, so writes that it had queued may still land.',
+    ],
+    intent.verb === 'fence' &&
+      step.request.action === 'preempt' && [
+        'not-aborted',
+        'PREEMPT AND ABORT is not to be had here, so writes that the victim had queued may still land.',
+      ],
+    hosts.size > 1 && [
+      'shared-key',
+      `The key ${formatKey(victim)} was used by ${listOf([...hosts])}. All of them have lost it.`,
+    ],
+    strips &&
+      mended.length > 0 && [
+        'paths-mended',
+        `The preempt removed the registration of ${listOf(mended.map(({ path }) => path.name))}, so it was made again.`,
+      ],
+    strips &&
+      dead.length > 0 && [
+        'dead-path-preempted',
+        `The registration of ${listOf(dead.map(({ name }) => name))}, which is down, was removed by preempting this host's own key.`,
+      ],
+    strips &&
+      others.length > 0 &&
+      intent.verb !== 'unregister' && [
+        'own-key-preempted',
+        `Other nexuses with this key are no longer registered: ${entryList(others)}.`,
+      ],
+  ];
+}
+
+function onRegister(intent: Intent, { path, request, earlier, result }: Sent & { request: PrOut }): Note[] {
+  const unasked = !('aptpl' in intent && intent.aptpl !== undefined);
+  return [
+    intent.verb !== 'register' &&
+      result === 'changed' &&
+      givesNewKey(request) &&
+      request.key !== 0n && ['key-replaced', `${path.name} was registered as ${formatKey(request.key)}.`],
+    unasked &&
+      !!request.serviceActionKey &&
+      !earlier.capabilities &&
+      !!earlier.registrations?.length && [
+        'aptpl-unknown',
+        'The device does not say whether APTPL was on, and registering switches it off unless you give --aptpl.',
+      ],
+  ];
+}
+
+export function warningsOnSteps(intent: Intent, disk: DiskRun): Warning[] {
+  const lost = disk.steps
+    .filter((step) => step.ending === 'done' && !isGood(step))
+    .map(({ request, answer }): Note => {
+      const how = answer instanceof ScsiprError ? 'got no answer' : `ended in ${describeVerdict(answer)}`;
+      return ['answer-lost', `${commandOf(request).name} ${how}, but the device shows that it was carried out.`];
+    });
+  return warningsFrom([
+    ...lost,
+    ...doneAs(disk, 'register').flatMap((step) => onRegister(intent, step)),
+    ...doneAs(disk, 'preempt').flatMap((step) => onPreempt(intent, disk, step)),
+  ]);
+}

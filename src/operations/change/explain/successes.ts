@@ -1,0 +1,267 @@
+/** What a change that succeeded has done, in words. */
+import type { Login } from '../../../device/login.ts';
+import { anySpc2, holderKeys, isListed, persistentIn, standingOf, withKey } from '../../../device/state/snapshot.ts';
+import { departures } from '../../../assess/sameness.ts';
+import { forgetsUs, isKernelUnit, routesOf } from '../../../device/unit.ts';
+import type { Warning } from '../../../errors.ts';
+import { formatKey } from '../../../scsi/key.ts';
+import { describeType, typeOf } from '../../../scsi/reservation-type.ts';
+import { formatTransportId } from '../../../scsi/transport-id-text.ts';
+import { count } from '../../../text.ts';
+import { defaultInitiatorName, HOST_NAME_FILE } from '../../../transport/iscsi/identity.ts';
+import { doneAs, hasChanged, namedKeys, type Intent, type Intents, type DiskRun } from '../plan.ts';
+import { otherKeysOf, writersIn } from '../plans/fence.ts';
+import { hidesSpc2 } from '../plans/spc2.ts';
+import { holdsByLivePath } from '../plans/steps.ts';
+import { deadRoutes, isFree, livePaths } from '../../../assess/goals.ts';
+import { doubtOnMoved, doubtOnRegistered } from './unproven-ports.ts';
+import { describeReservation, entryList, keyList, nearMiss, warningsFrom, type Note } from '../../explain/phrases.ts';
+import { isAborted } from './side-effects.ts';
+
+type Told = readonly [summary: string, ...notes: Note[]];
+
+/** " on 4 paths", or nothing for a device that has one. */
+const onPaths = (disk: DiskRun): string =>
+  routesOf(disk.unit).length > 1 ? ` on ${count(livePaths(disk).length, 'path')}` : '';
+
+/** Says whom a registration that stays behind will serve. */
+function whoseRegistration({ unit }: DiskRun, login: Login): Note[] {
+  const byUrl = !isKernelUnit(unit);
+  return [
+    unit.partOf !== null && [
+      'one-path-of-map',
+      `${unit.name} is one path of the multipath map ${unit.partOf}. Give /dev/mapper/${unit.partOf} to cover them all.`,
+    ],
+    byUrl && [
+      'own-nexus',
+      "The registration belongs to scsipr's own iSCSI nexus. It gives this host's kernel no access; for that, use the /dev/sd* or multipath device.",
+    ],
+    forgetsUs(unit) && [
+      'nexus-forgotten',
+      'This target forgets the nexus at logout. The key stays, but a later run cannot act as it; `scsipr batch` keeps one session.',
+    ],
+    byUrl &&
+      !login.initiatorName &&
+      defaultInitiatorName().hostNameHidden && [
+        'host-name-hidden',
+        `This user cannot read ${HOST_NAME_FILE}, so a run as root would be another initiator.`,
+      ],
+  ];
+}
+
+function persistentRemains({ now }: DiskRun): Note {
+  const held = persistentIn(now);
+  return (
+    held !== null && [
+      'persistent-remains',
+      `This does not touch persistent reservations, and there is ${describeReservation(held)}.`,
+    ]
+  );
+}
+
+const allAborted = (disk: DiskRun): boolean =>
+  doneAs(disk, 'preempt').length > 0 && doneAs(disk, 'preempt').every((step) => isAborted(disk, step));
+
+function unregistered(disk: DiskRun, { key }: Intents['unregister']): Told {
+  const { unit, start, now } = disk;
+  const [known] = key === undefined ? namedKeys({ unit, now: start }) : [key];
+  const left = known === undefined ? 0 : withKey(now, known).length;
+  const notes: Note[] = [
+    ...deadRoutes(disk).map(
+      (route): Note =>
+        standingOf(route, now).registered === null && [
+          'dead-path-unknown',
+          `${route.name} is down, and may still be registered.`,
+        ],
+    ),
+    left > 0 && [
+      'key-remains',
+      `${formatKey(known ?? 0n)} is still on ${count(left, 'registration')} of other nexuses.`,
+    ],
+  ];
+  if (hasChanged(disk)) {
+    const released = persistentIn(start) && !now.reservation ? ', which released the reservation' : '';
+    return [`Unregistered${known === undefined ? '' : ` ${formatKey(known)}`}${onPaths(disk)}${released}.`, ...notes];
+  }
+  const orphans = forgetsUs(unit) && !isFree(now);
+  return [
+    'This path is not registered, so there is nothing to remove.',
+    ...notes,
+    orphans && [
+      'nexus-forgotten',
+      'This target forgets the nexus at logout, so keys of earlier runs stay. `scsipr clear` removes them all.',
+    ],
+  ];
+}
+
+function preempted(disk: DiskRun, { key, victim, type }: Intents['preempt']): Told {
+  const { start, now } = disk;
+  const held = persistentIn(now);
+  const removed = departures(start, now).length;
+  const took = persistentIn(start)?.key === victim && held;
+  const whom = victim === 0n ? 'all registrants' : formatKey(victim);
+  return [
+    `Preempted ${whom}${allAborted(disk) ? ' and aborted its I/O' : ''}${removed > 0 ? `, which removed ${count(removed, 'registration')}` : ''}.${took ? ` ${formatKey(key)} holds it as ${describeType(took.type)}.` : ''}`,
+    !took &&
+      type !== undefined &&
+      type !== held?.type && [
+        'no-reservation-taken',
+        `${formatKey(victim)} did not hold the reservation, so --type had no effect and none was taken.`,
+      ],
+  ];
+}
+
+function fenced(disk: DiskRun, { victim }: Intents['fence'], login: Login): Told {
+  const { first, now } = disk;
+  const barrier = describeType(persistentIn(now)?.type ?? 0);
+  const survivors = otherKeysOf(disk, victim);
+  const writers = keyList(writersIn(now, now.registrations ?? []).map(({ key }) => key));
+  const absent = isListed(first, victim) === false && doneAs(disk, 'preempt').length === 0;
+  const summary = absent
+    ? `Nothing was removed: ${formatKey(victim)} is not registered, and ${writers || 'nobody'} can still write under ${barrier}.`
+    : doneAs(disk, 'preempt').length === 0
+      ? `${formatKey(victim)} is already fenced: its key is gone and ${barrier} shuts it out.`
+      : `Fenced ${formatKey(victim)}: its key is gone${allAborted(disk) ? ', its I/O was aborted,' : ''} and ${barrier} shuts it out.`;
+  return [
+    summary,
+    absent && [
+      'victim-not-registered',
+      `${formatKey(victim)} was not registered. If the victim has another key, it is not fenced.${nearMiss(now, victim)}`,
+    ],
+    survivors.length > 0 && [
+      'victim-has-other-key',
+      `The victim's host is still registered as ${entryList(survivors)}.`,
+    ],
+    ...(hasChanged(disk) && !isKernelUnit(disk.unit) ? whoseRegistration(disk, login) : []),
+  ];
+}
+
+function tookOver(disk: DiskRun, { key, type, expectHolder }: Intents['takeover'], login: Login): Told {
+  const holding = `${formatKey(key)} ${hasChanged(disk) ? '' : 'already '}holds it as ${describeType(type)}.`;
+  const holders = new Set(holderKeys(disk.now));
+  const ousted = holderKeys(disk.start).filter((rival) => !holders.has(rival));
+  return [
+    hasChanged(disk) ? `Took over${ousted.length > 0 ? ` from ${keyList(ousted)}` : ''}: ${holding}` : holding,
+    ...whoseRegistration(disk, login),
+    !!expectHolder &&
+      expectHolder !== key &&
+      isListed(disk.now, expectHolder) === true && [
+        'expected-holder-remains',
+        `${formatKey(expectHolder)} is still registered, as no other nexus held the reservation under it. \`scsipr fence\` removes it.`,
+      ],
+  ];
+}
+
+function tell(intent: Intent, disk: DiskRun, login: Login): Told {
+  const { unit, start, now } = disk;
+  const changed = hasChanged(disk);
+  const key = 'key' in intent ? formatKey(intent.key ?? 0n) : '';
+  switch (intent.verb) {
+    case 'register':
+      return [
+        changed ? `Registered ${key}${onPaths(disk)}.` : `${key} is already registered${onPaths(disk)}.`,
+        ...whoseRegistration(disk, login),
+        changed === true && doubtOnRegistered(disk, intent.transportIds),
+        intent.allTargetPorts &&
+          intent.oldKey !== undefined &&
+          intent.oldKey !== intent.key &&
+          withKey(now, intent.oldKey).some(({ initiator }) => !initiator) && [
+            'key-remains',
+            `${formatKey(intent.oldKey)} is still registered, and the device does not say whose it is. Some change a key on one target port only.`,
+          ],
+        !changed &&
+          intent.allTargetPorts && [
+            'already-registered',
+            'The path was registered already, and some devices then ignore --all-target-ports.',
+          ],
+      ];
+    case 'unregister':
+      return unregistered(disk, intent);
+    case 'reserve':
+      return [`${changed ? 'Reserved' : 'Already reserved'} for ${key} as ${describeType(intent.type)}.`];
+    case 'release':
+      return [
+        start.reservation
+          ? `Released the reservation. ${key} is still registered.`
+          : 'There is no reservation to release.',
+      ];
+    case 'preempt':
+      return preempted(disk, intent);
+    case 'clear':
+      return [
+        isFree(start)
+          ? 'There is nothing to clear.'
+          : `Cleared ${start.reservation ? 'the reservation and ' : ''}${count(start.registrations?.length ?? 0, 'registration')}.`,
+      ];
+    case 'move':
+      return [
+        `Moved the reservation to ${formatKey(intent.newKey)} (${formatTransportId(intent.to)})${intent.unregister ? ', and unregistered this path' : ''}.`,
+        doubtOnMoved(disk, intent.to),
+        intent.unregister &&
+          intent.key !== intent.newKey &&
+          isListed(now, intent.key) === true && [
+            'key-remains',
+            `Only the path that held it was unregistered. Other nexuses still have ${key}; see \`scsipr unregister\`.`,
+          ],
+      ];
+    case 'replace-lost':
+      return [
+        `Replaced the lost reservation: ${key} holds it as ${describeType(intent.type)}.`,
+        ...whoseRegistration(disk, login),
+      ];
+    case 'join':
+      return [
+        `${changed ? 'Joined' : 'Already joined'}: ${key} is registered${onPaths(disk)} under ${describeType(intent.type)}.`,
+        ...whoseRegistration(disk, login),
+        typeOf(intent.type)?.write === 'holder' &&
+          !holdsByLivePath(disk) && [
+            'no-access',
+            `Type ${intent.type} admits only its holder, which is another nexus. So this path cannot write.`,
+          ],
+      ];
+    case 'fence':
+      return fenced(disk, intent, login);
+    case 'takeover':
+      return tookOver(disk, intent, login);
+    case 'spc2 reserve':
+      return [
+        `This path holds an SPC-2 reservation${intent.hold ? ', until this command is interrupted' : ''}.`,
+        hidesSpc2(disk) && [
+          'not-read-back',
+          'The device said GOOD, but hides an SPC-2 reservation from its holder, so it could not be read back.',
+        ],
+        !intent.hold &&
+          !disk.batch &&
+          !isKernelUnit(unit) && [
+            'ends-at-logout',
+            'Most targets end an SPC-2 reservation when its session ends, which is now. --hold keeps it.',
+          ],
+      ];
+    case 'spc2 release':
+      if (anySpc2(start)) return ['Released the SPC-2 reservation.', persistentRemains(disk)];
+      return [
+        hidesSpc2(disk)
+          ? 'Sent the release. No SPC-2 reservation is in place now.'
+          : 'There is no SPC-2 reservation to release.',
+        persistentRemains(disk),
+        hidesSpc2(disk) && [
+          'not-read-back',
+          'The device hides an SPC-2 reservation from its holder, so whether this path had one is unknown.',
+        ],
+      ];
+    case 'reset':
+      return [
+        `Reset the logical unit${anySpc2(start) ? ', which ended the SPC-2 reservation' : ''}.`,
+        [
+          'tape-may-rewind',
+          "A reset aborts every host's commands, and a tape may rewind: check its position before writing.",
+        ],
+        persistentRemains(disk),
+      ];
+  }
+}
+
+export function describeSuccess(intent: Intent, disk: DiskRun, login: Login): { summary: string; warnings: Warning[] } {
+  const [summary, ...notes] = tell(intent, disk, login);
+  return { summary, warnings: warningsFrom(notes) };
+}

@@ -1,0 +1,60 @@
+/** What SCST's GOOD does not prove of the ports that `move` and `register` name. */
+import { isPort } from '../../../device/isid-spelling.ts';
+import { isSameNexus } from '../../../device/nexus.ts';
+import { persistentIn, type Registration } from '../../../device/state/snapshot.ts';
+import { routesOf } from '../../../device/unit.ts';
+import { ISID_DIGITS, type TransportId } from '../../../scsi/transport-id.ts';
+import { formatTransportId, nodeName, printedName } from '../../../scsi/transport-id-text.ts';
+import { listOf } from '../../../text.ts';
+import { mayBeScst, spelledFor } from '../named-ports.ts';
+import type { DiskRun } from '../plan.ts';
+import type { Note } from '../../explain/phrases.ts';
+
+const UNPROVEN = 'destination-unproven';
+
+/** It showed itself only in the reading after the change, so the ISIDs went out as they were typed. */
+function foundOutLate({ start, now }: DiskRun, ids: readonly TransportId[]): Note {
+  const late =
+    !start.reversedIsids && now.reversedIsids ? ids.filter((id) => isPort(id) && id.isid.length === ISID_DIGITS) : [];
+  return (
+    late.length > 0 && [
+      UNPROVEN,
+      `This target turns out to be SCST, which spells ISIDs backwards, so no session may match ${listOf(late.map(formatTransportId), 'and', 3)} as it was sent. Let each host run \`scsipr join\` itself.`,
+    ]
+  );
+}
+
+export function doubtOnRegistered(disk: DiskRun, ids: readonly TransportId[]): Note {
+  if (!mayBeScst(disk)) return false;
+  const before = new Set(disk.start.registrations?.map(({ initiator }) => initiator && printedName(initiator)));
+  // For a bare iSCSI name it registers the sessions that there are.
+  const fresh = spelledFor(disk, ids).filter(
+    (id) => (id.protocol !== 'iscsi' || isPort(id)) && !before.has(printedName(id)),
+  );
+  return (
+    foundOutLate(disk, ids) ||
+    (fresh.length > 0 && [
+      UNPROVEN,
+      `SCST registers a port whether or not a session has it, so nothing shows that ${listOf(fresh.map(formatTransportId), 'and', 3)} has access. Run \`scsipr check\` with --writable there.`,
+    ])
+  );
+}
+
+export function doubtOnMoved(disk: DiskRun, to: TransportId): Note {
+  const { unit, start, now } = disk;
+  const held = persistentIn(now);
+  if (!mayBeScst(disk) || !held) return false;
+  const isHolder = ({ initiator, targetPort }: Registration): boolean =>
+    initiator !== null &&
+    held.initiator !== null &&
+    printedName(initiator) === printedName(held.initiator) &&
+    targetPort === held.targetPort;
+  if (start.registrations?.some(isHolder) || routesOf(unit).some(({ nexus }) => isSameNexus(nexus, held))) return false;
+  const port = held.targetPort === null ? 'the target port given' : `target port ${held.targetPort}`;
+  return (
+    foundOutLate(disk, [to]) || [
+      UNPROVEN,
+      `SCST moves a reservation to a nexus whether or not it exists. Unless ${nodeName(to)} has such a session on ${port}, no host holds it. Run \`scsipr check\` with --writable there.`,
+    ]
+  );
+}

@@ -1,0 +1,79 @@
+import { Deadline } from '../../deadline.ts';
+import type { Login } from '../../device/login.ts';
+import type { Devices } from '../../device/devices.ts';
+import { diskKey } from '../../assess/same-disk.ts';
+import type { Path } from '../../device/path.ts';
+import { readSnapshot } from '../../device/state/read-snapshot.ts';
+import type { Snapshot } from '../../device/state/snapshot.ts';
+import type { Unit } from '../../device/unit.ts';
+import { interrupted } from '../../errors.ts';
+
+/** What an operation is given: the user's settings, and its ways to the outside. */
+export interface Run {
+  readonly devices: Devices;
+  readonly login: Login;
+  /** For each device. */
+  readonly timeoutMs: number;
+  readonly dryRun: boolean;
+  readonly yes: boolean;
+  /** Sessions outlive the command. */
+  readonly batch: boolean;
+  /** In a batch under --dry-run, the states that earlier lines would have left. */
+  readonly rehearsal: Map<string, Snapshot> | null;
+  /** Aborts on SIGINT or SIGTERM, for the commands that catch them. */
+  readonly signal: AbortSignal;
+  /** Asks the user to confirm. Gives null off a terminal. */
+  readonly ask: (question: string) => Promise<boolean | null>;
+  /** Counts devices, unless `noun` says otherwise. */
+  readonly progress: (done: number, total: number, noun?: string) => void;
+}
+
+/** One listener on a signal serves all the work under way, as adding another takes time by their number. */
+const hurriers = new WeakMap<AbortSignal, Set<() => void>>();
+
+function hurriersOf(signal: AbortSignal): Set<() => void> {
+  const known = hurriers.get(signal);
+  if (known) return known;
+  const all = new Set<() => void>();
+  hurriers.set(signal, all);
+  signal.addEventListener('abort', () => all.forEach((hurry) => hurry()));
+  return all;
+}
+
+/** Runs `work` under a deadline that a signal brings forward to `graceMs`. */
+export async function within<T>(
+  milliseconds: number,
+  graceMs: number,
+  { signal }: Run,
+  work: (deadline: Deadline) => Promise<T>,
+): Promise<T> {
+  const deadline = new Deadline(milliseconds);
+  const hurry = (): void => deadline.shorten(graceMs);
+  hurriersOf(signal).add(hurry);
+  // Without a listener between two commands, its timer would be cleared and set again.
+  const release = deadline.onExpiry(() => undefined);
+  try {
+    return await work(deadline);
+  } finally {
+    hurriersOf(signal).delete(hurry);
+    release();
+  }
+}
+
+/** For reading, within --timeout. A signal keeps it from starting, ends it at once, and voids what it has found. */
+export async function untilSignal<T>(run: Run, work: (deadline: Deadline) => Promise<T>): Promise<T> {
+  const heed = (): void => {
+    if (run.signal.aborted) throw interrupted();
+  };
+  heed();
+  try {
+    return await within(run.timeoutMs, 0, run, work);
+  } finally {
+    heed();
+  }
+}
+
+export function look(run: Run, unit: Unit, deadline: Deadline, otherSessions: readonly Path[] = []): Promise<Snapshot> {
+  const rehearsed = run.rehearsal?.get(diskKey(unit));
+  return rehearsed ? Promise.resolve(rehearsed) : readSnapshot(unit, deadline, otherSessions);
+}

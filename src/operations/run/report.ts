@@ -1,0 +1,165 @@
+/** What operations give back. */
+import type { Identity } from '../../device/identify.ts';
+import type { Ownership } from '../../assess/ownership.ts';
+import type { Route } from '../../device/path.ts';
+import type { Registration, ReportedReservation, Snapshot, StateName } from '../../device/state/snapshot.ts';
+import type { Unit } from '../../device/unit.ts';
+import { asScsiprError, type ScsiprError, type Warning } from '../../errors.ts';
+import type { IdleState } from '../../scsi/alua.ts';
+import type { Capabilities } from '../../scsi/capabilities.ts';
+import type { ScsiCommand } from '../../scsi/command.ts';
+import type { PrInAction } from '../../scsi/pr-in.ts';
+import type { Sense } from '../../scsi/sense.ts';
+import type { TransportId } from '../../scsi/transport-id.ts';
+
+export interface Advice {
+  readonly when: string;
+  readonly command: string;
+  /** Where to run it, if that is one of the hosts that were asked. */
+  readonly host?: string;
+}
+
+export interface CheckResult {
+  /** The flag that asked for it, without its dashes. */
+  readonly check: string;
+  /** Null if it cannot be told. */
+  readonly ok: boolean | null;
+  readonly message: string;
+}
+
+export interface TestResult {
+  readonly name: string;
+  readonly result: 'pass' | 'fail' | 'skipped';
+  readonly detail: string;
+}
+
+export type OwnedRegistration = Registration & Ownership;
+
+/** Null is what cannot be told. */
+export interface PathView {
+  readonly route: Pick<Route, 'name' | 'nexus'>;
+  /** Whether it takes reservation commands. Only an active path carries I/O too. */
+  readonly up: boolean;
+  readonly state: 'active' | IdleState | 'down';
+  readonly registered: boolean | null;
+  readonly key: bigint | null;
+  readonly holder: boolean | null;
+  readonly mayRead: boolean | null;
+  readonly mayWrite: boolean | null;
+}
+
+export interface Overview {
+  /** Null on a device without persistent reservations. */
+  readonly state: StateName | null;
+  readonly snapshot: Snapshot;
+  readonly holder: Ownership | null;
+  readonly registrations: readonly OwnedRegistration[] | null;
+  readonly paths: readonly PathView[];
+  readonly warnings: readonly Warning[];
+}
+
+export interface LoggedSense {
+  readonly sense: Sense;
+  readonly device: string | null;
+}
+
+/** What a log says was refused on one device. */
+export interface Conflict {
+  readonly device: string | null;
+  readonly commands: readonly string[];
+}
+
+export interface DecodedReply {
+  readonly kind: PrInAction | 'sense' | 'transport-id';
+  readonly bytes: Buffer;
+  /** It was read from a tool's words, so there are no bytes. */
+  readonly inWords?: boolean;
+  readonly generation?: number | null;
+  readonly registrations?: readonly Registration[];
+  readonly reservations?: readonly ReportedReservation[];
+  readonly capabilities?: Capabilities;
+  /** The capabilities that those words leave out. */
+  readonly unstated?: readonly (keyof Capabilities)[];
+  readonly sense?: Sense;
+  readonly senses?: readonly LoggedSense[];
+  readonly conflicts?: readonly Conflict[];
+  readonly transportIds?: readonly TransportId[];
+}
+
+export interface Step {
+  readonly path: string;
+  readonly command: ScsiCommand;
+  result: 'changed' | 'unchanged' | 'refused' | 'unknown' | 'undone' | 'undo';
+  /** What the device said. Null if nothing came back. */
+  readonly answer: string | null;
+}
+
+export interface Loss {
+  /** Null for all the hosts that are not registered. */
+  readonly key: bigint | null;
+  readonly initiator: TransportId | null;
+  readonly loses: readonly ('registration' | 'reservation' | 'read' | 'write')[];
+}
+
+export interface Prediction {
+  readonly snapshot: Snapshot;
+  readonly losses: readonly Loss[];
+  /** The device does not say which registration is this path's, so that was guessed from the key. */
+  readonly assumed: boolean;
+}
+
+export interface ChangeRecord {
+  /** Null if a command's outcome is unknown. */
+  readonly changed: boolean | null;
+  readonly summary: string | null;
+  readonly steps: readonly Step[];
+  /** Set for a dry run. */
+  readonly prediction?: Prediction & { readonly changed: boolean };
+}
+
+/** What one of the hosts that were asked says of a device. Null is what cannot be told. */
+export interface HostFinding {
+  readonly host: string;
+  readonly error?: ScsiprError;
+  readonly seesDevice: boolean | null;
+  readonly mayWrite: boolean | null;
+  readonly inUse: boolean | null;
+  /** Such as "mounted on /data". */
+  readonly uses: readonly string[];
+  /** Its name there. */
+  readonly device: string | null;
+}
+
+/** What an operation found on one device, or did to it. Each fills in the parts that apply. */
+export interface Findings {
+  readonly error?: ScsiprError;
+  readonly warnings?: readonly Warning[];
+  readonly overview?: Overview;
+  readonly advice?: readonly Advice[];
+  readonly reading?: DecodedReply;
+  readonly checks?: readonly CheckResult[];
+  readonly tests?: readonly TestResult[];
+  readonly change?: ChangeRecord;
+  readonly hosts?: readonly HostFinding[];
+}
+
+export interface Report extends Findings {
+  readonly device: string;
+  readonly identity?: Identity;
+  readonly warnings: readonly Warning[];
+  readonly unitAttentions: readonly string[];
+}
+
+export function reportOn(unit: Unit, findings: Findings): Report {
+  const { warnings, unitAttentions } = unit.notes.take();
+  const all = [...warnings, ...(findings.overview?.warnings ?? []), ...(findings.warnings ?? [])];
+  return Object.assign({}, findings, { device: unit.name, identity: unit.identity, warnings: all, unitAttentions });
+}
+
+/** For a device that could not be opened. */
+export const failure = (device: string, error: unknown): Report => ({
+  device,
+  error: asScsiprError(error),
+  warnings: [],
+  unitAttentions: [],
+});
