@@ -30,6 +30,7 @@ async function bundle() {
     format: 'cjs',
     supported: { 'dynamic-import': false },
     minify: true,
+    loader: { '.sh': 'text' },
     // The launcher runs a bundle as it stands, as one function.
     banner: { js: '(function (module, exports, require, __filename, __dirname) {' },
     footer: { js: '})' },

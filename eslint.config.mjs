@@ -2,6 +2,7 @@ import js from '@eslint/js';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 import { noCircles } from './.config/no-circles.mjs';
+import { unknownIsNotFalse } from './.config/unknown-is-not-false.mjs';
 
 /** Top to bottom. A layer may import only those after it. */
 const LAYERS = [
@@ -12,6 +13,8 @@ const LAYERS = [
   'target',
   'output',
   'operations',
+  'decode',
+  'assess',
   'device',
   'transport',
   'model',
@@ -19,12 +22,54 @@ const LAYERS = [
   'input',
 ];
 
-const above = (layer) => ({
-  regex: `\\.\\./(${LAYERS.slice(0, LAYERS.indexOf(layer)).join('|')})/`,
-  message: 'Imports point down.',
-});
+/** The same, inside src/operations/. */
+const OPERATIONS = ['cluster', 'validate', 'change', 'inspect', 'explain', 'run'];
+
+const importingAnyOf = (folders) => ({ regex: `^(\\.\\./)+(${folders.join('|')})/`, message: 'Imports point down.' });
+
+const before = (list, name) => list.slice(0, list.indexOf(name));
+
+const ASSESS_ALONE = 'Only src/assess/ says whose a nexus is, who has access, and whether two states are the same.';
+
+/** What it takes to compare nexuses, or to apply the rules of access. */
+const ASSESSING = [
+  { regex: '/assess/nexus\\.ts$', message: ASSESS_ALONE },
+  { regex: '/transport-id-text\\.ts$', importNames: ['portName', 'printedName', 'covers'], message: ASSESS_ALONE },
+  { regex: '/model/access\\.ts$', message: ASSESS_ALONE },
+];
+
+const NO_IO = {
+  regex: '^node:|/(inspect|explain|transport(?!/iscsi/identity)|linux)/|/(engine|deadline|context|read-[a-z-]+)\\.ts',
+  message: 'Assessments, results and plans do no I/O and make no sentences.',
+};
 
 const barring = (...patterns) => ({ 'no-restricted-imports': ['error', { patterns }] });
+
+/** The layers above assess/ must ask it. The practice target enforces the model, and assesses nothing. */
+const barsOf = (layer) => [
+  importingAnyOf(before(LAYERS, layer)),
+  ...(before(LAYERS, 'assess').includes(layer) && layer !== 'target' ? ASSESSING : []),
+];
+
+const barsInOperations = (folder) => [
+  ...barsOf('operations'),
+  ...(folder === OPERATIONS[0] ? [] : [importingAnyOf(before(OPERATIONS, folder))]),
+];
+
+const COMPARING_NAMES = {
+  selector:
+    ':matches(BinaryExpression[operator=/^[!=]==$/], CallExpression[callee.property.name=/^(has|get|includes)$/]) > CallExpression[callee.name="nodeName"]',
+  message: ASSESS_ALONE,
+};
+
+const NAMING_A_TARGET = {
+  selector: 'Literal[value=/^(IET|LIO-ORG|SCST_.*|FreeBSD)$/]',
+  message: 'Give the behaviour a name in src/device/quirks.ts.',
+};
+
+const forbidding = (...syntax) => ({ 'no-restricted-syntax': ['error', ...syntax] });
+
+const PURE = ['TryStatement', 'ThrowStatement', 'AwaitExpression'];
 
 export default typescript.config(
   { ignores: ['dist', 'native/build'] },
@@ -36,25 +81,29 @@ export default typescript.config(
     files: ['src/**'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
-    plugins: { local: { rules: { 'no-circles': noCircles } } },
+    plugins: { local: { rules: { 'no-circles': noCircles, 'unknown-is-not-false': unknownIsNotFalse } } },
     rules: {
       'local/no-circles': 'error',
       eqeqeq: 'error',
+      'local/unknown-is-not-false': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-non-null-assertion': 'error',
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
     },
   },
-  LAYERS.slice(1).map((layer) => ({ files: [`src/${layer}/**`], rules: barring(above(layer)) })),
+  LAYERS.slice(1).map((layer) => ({ files: [`src/${layer}/**`], rules: barring(...barsOf(layer)) })),
+  OPERATIONS.map((folder) => ({ files: [`src/operations/${folder}/**`], rules: barring(...barsInOperations(folder)) })),
+  { files: ['src/assess/**'], rules: barring(...barsOf('assess'), NO_IO) },
+  { files: ['src/operations/run/report.ts'], rules: barring(...barsInOperations('run'), NO_IO) },
+  { files: ['src/operations/change/plans/**'], rules: barring(...barsInOperations('change'), NO_IO) },
+  { files: ['src/**'], ignores: ['src/device/quirks.ts'], rules: forbidding(NAMING_A_TARGET) },
   {
-    files: ['src/operations/report.ts', 'src/operations/goals.ts', 'src/operations/change/plans/**'],
-    rules: barring(above('operations'), {
-      regex: '^node:|/(inspect|explain|transport|linux)/|/(engine|deadline|run-context)\\.ts',
-      message: 'Results, goals and plans do no I/O and make no sentences.',
-    }),
+    files: before(LAYERS, 'assess').map((layer) => `src/${layer}/**`),
+    rules: forbidding(NAMING_A_TARGET, COMPARING_NAMES),
   },
   {
-    files: ['src/operations/goals.ts', 'src/operations/change/plans/**', 'src/operations/change/engine.ts'],
-    rules: { 'no-restricted-syntax': ['error', 'TryStatement', 'ThrowStatement', 'AwaitExpression'] },
+    files: ['src/operations/change/plans/**', 'src/operations/change/engine.ts'],
+    rules: forbidding(NAMING_A_TARGET, COMPARING_NAMES, ...PURE),
   },
+  { files: ['src/assess/**'], rules: forbidding(NAMING_A_TARGET, 'AwaitExpression') },
 );

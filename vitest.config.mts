@@ -3,13 +3,22 @@ import { defineConfig } from 'vitest/config';
 
 const slow = { testTimeout: 300_000, hookTimeout: 300_000 };
 
+/** As the build does. */
+const shellScriptsAsText = {
+  name: 'shell-scripts-as-text',
+  transform: (text, file) => (file.endsWith('.sh') ? `export default ${JSON.stringify(text)};` : null),
+};
+
 export default defineConfig({
   test: {
     // Vitest would leave one of two cores idle.
     maxWorkers: Math.max(2, availableParallelism() - 1),
     projects: [
       // Needs only Node.
-      { test: { name: 'quick', include: ['test/**/*.test.ts'], exclude: ['test/lab/**'], testTimeout: 60_000 } },
+      {
+        plugins: [shellScriptsAsText],
+        test: { name: 'quick', include: ['test/**/*.test.ts'], exclude: ['test/lab/**'], testTimeout: 60_000 },
+      },
       // tgt, istgt, libiscsi and npm itself, on this machine.
       {
         test: {

@@ -51,6 +51,14 @@ export interface Warning {
   readonly message: string;
 }
 
+/** A command to run next. */
+export interface Advice {
+  readonly when: string;
+  readonly command: string;
+  /** Where to run it, if that is one of the hosts that were asked. */
+  readonly host?: string;
+}
+
 /** A failure with its cause (`message`) and the next step (`hint`). */
 export class ScsiprError extends Error {
   constructor(

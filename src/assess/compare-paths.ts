@@ -1,14 +1,14 @@
 /** Whether the surveys of several paths show one reservation state, and if not, what each shows. */
+import type { Identity } from '../device/identify.ts';
+import { quirksOf } from '../device/quirks.ts';
+import { undescribed } from '../device/state/registrations.ts';
+import { isUnexplainedConflict } from '../device/state/spc2-signs.ts';
+import { descriptorsIn, heldIn, holdersAgree } from '../device/state/steady-survey.ts';
+import type { Replies, Survey } from '../device/state/survey.ts';
 import { formatKey } from '../scsi/key.ts';
 import { isAllRegistrants } from '../scsi/reservation-type.ts';
 import { formatTransportId } from '../scsi/transport-id-text.ts';
 import { count, listOf } from '../text.ts';
-import type { Identity } from '../device/identify.ts';
-import { isLio } from '../device/quirks.ts';
-import { undescribed } from '../device/state/registrations.ts';
-import { isUnexplainedConflict } from '../device/state/spc2-verdict.ts';
-import { descriptorsIn, heldIn, holdersAgree } from '../device/state/steady-survey.ts';
-import type { Replies, Survey } from '../device/state/survey.ts';
 
 /** Who has each key. Target ports are left out, as each controller of an array may number them its own way. */
 function registrantsIn(replies: Replies): string[] | null {
@@ -68,9 +68,8 @@ export function compare(surveys: readonly Survey[], identity: Identity): 'same' 
   const open = surveys.filter((found) => !meetsSpc2(found));
   if (open.length === 0 || open.length === surveys.length) return 'same';
   if (surveys.some(({ replies }) => replies === 'conflict')) {
-    // LIO refuses PERSISTENT RESERVE IN to the holder too.
     const persistent = open.some(({ replies }) => typeof replies === 'object' && heldIn(replies));
-    return open.length > 1 || persistent || isLio(identity) ? 'different' : 'one-spc2';
+    return open.length > 1 || persistent || quirksOf(identity).refusesHolderReads ? 'different' : 'one-spc2';
   }
   return open.filter(({ path, admitted }) => admitted.includes(path)).length > 1 ? 'different' : 'one-spc2';
 }

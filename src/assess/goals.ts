@@ -1,45 +1,12 @@
 /** What must be true of a device. `check` and every change judge by these. Each is pure, and null where it cannot be told. */
 import type { Path, Route } from '../device/path.ts';
-import {
-  anySpc2,
-  hasKey,
-  holds,
-  isListed,
-  persistentIn,
-  spc2In,
-  standingOf,
-  stateOf,
-  type Snapshot,
-} from '../device/state/snapshot.ts';
-import type { Unit } from '../device/unit.ts';
-import { admitted } from '../model/access.ts';
+import { anySpc2, isListed, persistentIn, stateOf, withKey, type Snapshot } from '../device/state/snapshot.ts';
 import { scopeOf } from '../scsi/pr-out.ts';
 import { isAllRegistrants, typeOf } from '../scsi/reservation-type.ts';
-import { allOf } from '../uncertain.ts';
-
-export type Truth = boolean | null;
-
-/** What the device's own answers have shown of our paths. */
-export interface Proofs {
-  /** 0 is none. */
-  readonly keys: ReadonlyMap<Route, bigint>;
-  readonly holder: Route | null;
-}
-
-/** A reading of one device. A read has no `proofs`, and must go by the names that the device gives. */
-export interface Reading {
-  readonly unit: Unit;
-  readonly now: Snapshot;
-  readonly proofs?: Proofs;
-}
-
-export const livePaths = ({ unit, now }: Reading): Path[] => unit.paths.filter(({ name }) => !now.down.includes(name));
-
-/** The routes that were down at the start, or have gone down since. */
-export const deadRoutes = ({ unit, now }: Reading): Route[] => [
-  ...unit.deadPaths,
-  ...unit.paths.filter(({ name }) => now.down.includes(name)),
-];
+import { allOf, not, type Truth } from '../uncertain.ts';
+import { isWronglyRefused, standingOf } from './access.ts';
+import { ownershipOf } from './ownership.ts';
+import { hasKey, livePaths, type Reading } from './registration.ts';
 
 export const isFree = (now: Snapshot): Truth => stateOf(now) === 'free' && (now.complete || null);
 
@@ -69,8 +36,7 @@ export const aptplIs = ({ capabilities }: Snapshot, wanted: boolean | undefined)
 export function isShutOut(now: Snapshot, victim: bigint): Truth {
   const held = persistentIn(now);
   if (!held || !typeOf(held.type) || !isReservedAs(now, held.type) || held.key === victim) return false;
-  const listed = isListed(now, victim);
-  return listed === null ? null : !listed;
+  return not(isListed(now, victim));
 }
 
 export function isOnPath({ now, proofs }: Reading, route: Route, key: bigint): Truth {
@@ -82,13 +48,10 @@ export function isOnPath({ now, proofs }: Reading, route: Route, key: bigint): T
 export const isOnEveryPath = (reading: Reading, key: bigint): Truth =>
   allOf(livePaths(reading).map((path) => isOnPath(reading, path, key)));
 
-/** Whether the reservation lets a route write. */
-export function admitsWrites({ now }: Reading, route: Route): Truth {
-  const spc2 = spc2In(now);
-  if (spc2) return spc2.heldHere && spc2.path === route.name;
-  if (anySpc2(now)) return false;
-  const held = persistentIn(now);
-  if (!held) return true;
-  const audience = isReservedAs(now, held.type) ? typeOf(held.type)?.write : undefined;
-  return audience ? admitted(audience, standingOf(route, now).registered, holds(route, now)) : null;
-}
+/** Whether every registration with this key is named as one of this unit's own, so that preempting it harms nobody. */
+export const isOnlyOurs = ({ unit, now }: Reading, key: bigint): boolean =>
+  now.complete && withKey(now, key).every((entry) => ownershipOf(unit, entry).owner === 'path');
+
+/** The live paths that the disk keeps from writing, though their registrations entitle them to. */
+export const refusedPaths = (reading: Reading): Path[] =>
+  livePaths(reading).filter((path) => isWronglyRefused(standingOf(reading, path)));

@@ -1,27 +1,25 @@
 /**
  * Carries a snapshot into the model and back. A device may not say which registration is ours, so
- * one snapshot can stand for several worlds.
+ * one snapshot can stand for several units of the model.
  */
+import type { Route } from '../device/path.ts';
+import { quirksOf } from '../device/quirks.ts';
+import {
+  persistentIn,
+  spc2In,
+  type Registration,
+  type ReportedReservation,
+  type Snapshot,
+} from '../device/state/snapshot.ts';
+import { routesOf, type Unit } from '../device/unit.ts';
 import { apply, type ChangeRequest } from '../model/apply.ts';
 import { ALL_FEATURES, type Features } from '../model/features.ts';
 import type { Outcome } from '../model/outcome.ts';
 import { descriptorsOf, reservationsOf } from '../model/report.ts';
 import { EMPTY, nexusOf, same, type Nexus, type Registrant, type State } from '../model/state.ts';
-import type { PrOutAction } from '../scsi/pr-out.ts';
 import { isAllRegistrants } from '../scsi/reservation-type.ts';
 import type { TransportId } from '../scsi/transport-id.ts';
-import type { Identity } from '../device/identify.ts';
-import type { Route } from '../device/path.ts';
-import { isIstgt, isLio, isTgt } from '../device/quirks.ts';
-import { routesOf, type Unit } from '../device/unit.ts';
-import {
-  persistentIn,
-  spc2In,
-  standingOf,
-  type Registration,
-  type ReportedReservation,
-  type Snapshot,
-} from '../device/state/snapshot.ts';
+import { registrationOf } from './registration.ts';
 
 export interface ModelUnit {
   readonly features: Features;
@@ -32,24 +30,19 @@ export interface ModelUnit {
 /** Stands for an initiator that has no known name. No real TransportID is this short. */
 const unnamed = (label: string): TransportId => ({ protocol: 'other', bytes: Buffer.from(label) });
 
-export const nameOf = ({ initiator }: Nexus): TransportId | null =>
+export const knownInitiatorOf = ({ initiator }: Nexus): TransportId | null =>
   initiator.protocol === 'other' && initiator.bytes.length < 24 ? null : initiator;
-
-function actionsLacking(identity: Identity): PrOutAction[] {
-  if (isTgt(identity)) return ['preempt-and-abort', 'register-and-move'];
-  return isIstgt(identity) ? ['register-and-move'] : [];
-}
 
 /** What the device does not deny, it is taken to have. */
 function featuresOf({ identity }: Unit, { capabilities }: Snapshot, targetPorts: readonly number[]): Features {
-  const lacking = actionsLacking(identity);
+  const { lackingActions, lacksElementScope, refusesSpecIPt } = quirksOf(identity);
   return {
     ...ALL_FEATURES,
     ...capabilities,
-    ...(isIstgt(identity) && { sipC: false }),
-    actions: ALL_FEATURES.actions.filter((action) => !lacking.includes(action)),
-    sipWithIgnore: !isLio(identity),
-    elementScope: !isLio(identity) && !isTgt(identity),
+    ...(refusesSpecIPt === 'always' && { sipC: false }),
+    actions: ALL_FEATURES.actions.filter((action) => !lackingActions.includes(action)),
+    sipWithIgnore: refusesSpecIPt === 'never',
+    elementScope: !lacksElementScope,
     targetPorts,
   };
 }
@@ -71,7 +64,7 @@ export function modelUnitOf(
   const entries = new Map<Registration, Registrant[]>();
   for (const [index, entry] of registrations.entries()) {
     const initiator = entry.initiator ?? unnamed(`key ${index}`);
-    const where = entry.allTargetPorts ? ports : [entry.targetPort ?? 1];
+    const where = entry.allTargetPorts === true ? ports : [entry.targetPort ?? 1];
     entries.set(
       entry,
       where.map((targetPort) => ({ initiator, targetPort, key: entry.key })),
@@ -89,8 +82,10 @@ export function modelUnitOf(
   const held = persistentIn(snapshot);
   const spc2 = spc2In(snapshot);
   const holding =
-    registrations.find((entry) => entry.holder) ?? holder ?? registrations.find((entry) => entry.holder === null);
-  const stranger = {
+    registrations.find((entry) => entry.holder === true) ??
+    holder ??
+    registrations.find((entry) => entry.holder === null);
+  const unknownHolder = {
     initiator: snapshot.reservation?.initiator ?? unnamed('holder'),
     targetPort: snapshot.reservation?.targetPort ?? 1,
   };
@@ -100,19 +95,19 @@ export function modelUnitOf(
     generation: snapshot.generation ?? 0,
     registrants: [...entries.values()].flat(),
     reservation: held && {
-      holder: isAllRegistrants(held.type) ? null : ((holding && entries.get(holding)?.[0]) ?? stranger),
+      holder: isAllRegistrants(held.type) ? null : ((holding && entries.get(holding)?.[0]) ?? unknownHolder),
       type: held.type,
       element: held.element,
     },
-    spc2Holder: spc2 && ((spc2Route && nexuses.get(spc2Route)) ?? stranger),
+    spc2Holder: spc2 && ((spc2Route && nexuses.get(spc2Route)) ?? unknownHolder),
     aptpl: snapshot.capabilities?.ptplA ?? false,
   };
   return { features: featuresOf(unit, snapshot, ports), state, nexuses };
 }
 
 /**
- * Every world that the snapshot leaves open for one route, with the registrations that the route may have there.
- * A command treats all keys alike but those that it names, so one world stands for the rest.
+ * Every model unit that the snapshot leaves open for one route, with the registrations that the route may have there.
+ * A command treats all keys alike but those that it names, so one model unit stands for the rest.
  */
 export function possibleModelUnits(
   unit: Unit,
@@ -120,13 +115,13 @@ export function possibleModelUnits(
   route: Route,
   named: readonly bigint[],
 ): { model: ModelUnit; own: Registration[] }[] {
-  const { registered, candidates } = standingOf(route, snapshot);
+  const { registered, candidates } = registrationOf(route, snapshot);
   const kinds = new Map<string, Registration[]>();
   for (const entry of candidates) {
     const kind = `${named.indexOf(entry.key)} ${entry.holder}`;
     if (!kinds.get(kind)?.push(entry)) kinds.set(kind, [entry]);
   }
-  return [...(registered ? [] : [[]]), ...kinds.values()].flatMap((own) => {
+  return [...(registered === true ? [] : [[]]), ...kinds.values()].flatMap((own) => {
     const [one] = own;
     const rival = snapshot.registrations?.find((entry) => entry !== one && entry.holder === null);
     const holders = one?.holder === null ? [one, rival] : [undefined];
@@ -137,7 +132,7 @@ export function possibleModelUnits(
   });
 }
 
-/** The likeliest world: where the device does not say otherwise, the user's key is on the user's paths. */
+/** The likeliest one: where the device does not say otherwise, the user's key is on the user's paths. */
 export function likeliestModelUnit(
   unit: Unit,
   snapshot: Snapshot,
@@ -146,11 +141,11 @@ export function likeliestModelUnit(
   const own = new Map<Route, Registration>();
   let assumed = false;
   for (const route of routesOf(unit)) {
-    const standing = standingOf(route, snapshot);
+    const named = registrationOf(route, snapshot);
     const taken = [...own.values()];
-    const guess = standing.own ?? standing.candidates.find((entry) => entry.key === key && !taken.includes(entry));
+    const guess = named.own ?? named.candidates.find((entry) => entry.key === key && !taken.includes(entry));
     if (guess) own.set(route, guess);
-    assumed ||= standing.registered === null && snapshot.registrations !== null;
+    assumed ||= named.registered === null && snapshot.registrations !== null;
   }
   return {
     ...modelUnitOf(
@@ -166,7 +161,7 @@ export function likeliestModelUnit(
 /** What a device that tells everything would report. `earlier` supplies the rest. */
 export function snapshotOf({ state, nexuses }: ModelUnit, earlier: Snapshot): Snapshot {
   const reported = (nexus: Nexus | null | undefined): Pick<ReportedReservation, 'initiator' | 'targetPort'> => {
-    const initiator = nexus ? nameOf(nexus) : null;
+    const initiator = nexus ? knownInitiatorOf(nexus) : null;
     return { initiator, targetPort: initiator && (nexus?.targetPort ?? null) };
   };
   const [held] = reservationsOf(state);
@@ -185,6 +180,9 @@ export function snapshotOf({ state, nexuses }: ModelUnit, earlier: Snapshot): Sn
     registrations,
     complete: true,
     capabilities: earlier.capabilities && { ...earlier.capabilities, ptplA: state.aptpl },
+    answers: {},
+    hiddenSpc2: null,
+    disagreement: null,
     warnings: [],
   };
 }

@@ -48,6 +48,7 @@ export default class Decode extends ScsiprCommand {
       );
     }
     const file = (kind ? second : first) ?? '-';
-    return this.print(documentOf(decodePaste(readText(file), file, kind).map(deviceDocument)), readingView);
+    const parts = decodePaste(readText(file), file, kind);
+    return this.print(documentOf(parts.map((part) => deviceDocument({ ...part, unitAttentions: [] }))), readingView);
   }
 }

@@ -7,5 +7,9 @@ export default class FullStatus extends ReadCommand {
     'scsipr full-status iscsi://192.0.2.10/iqn.2003-01.org.example:store/1 --hex',
   ];
 
+  static override flags = Object.fromEntries(
+    Object.entries(ReadCommand.flags).filter(([name]) => name !== 'no-full-status'),
+  ) as typeof ReadCommand.flags;
+
   protected readonly action = 'full-status';
 }

@@ -1,7 +1,7 @@
 import { watch } from '../operations/inspect/watch.ts';
 import { documentOf, type Document } from '../output/document.ts';
 import { watchDocument, watchLine } from '../output/watch-line.ts';
-import { tuneV8 } from '../cli/tune-v8.ts';
+import { tuneV8 } from '../tune-v8.ts';
 import { ScsiprCommand } from './shared/base.ts';
 import { addressesIn, checkCredentials } from './shared/device-command.ts';
 import { deviceArgs, deviceFlags, numberFlag, secondsFlag } from './shared/flags.ts';

@@ -77,8 +77,8 @@ async function open(
   return devices.urlPath(address, login, notes, deadline);
 }
 
-/** With room for every key that READ KEYS lists. If that is refused, its refusal is the answer. */
-async function sizedFullStatus(path: Path, deadline: Deadline): Promise<Answer> {
+/** Asks with room for every key, and cuts the reply to `room`. If READ KEYS is refused, that is the answer. */
+async function sizedFullStatus(path: Path, room: number | undefined, deadline: Deadline): Promise<Answer> {
   const [{ readFullStatus }, { identify }] = await Promise.all([
     import('../device/state/read-full-status.ts'),
     import('../device/identify.ts'),
@@ -87,7 +87,7 @@ async function sizedFullStatus(path: Path, deadline: Deadline): Promise<Answer> 
   if (!succeeded(keys)) return keys;
   const answer = await readFullStatus(path, keys.data, () => identify(path, deadline), deadline);
   if (answer instanceof ScsiprError) throw answer;
-  return answer;
+  return { ...answer, data: answer.data.subarray(0, room) };
 }
 
 async function send(request: Asking, progress: Progress): Promise<number> {
@@ -109,8 +109,8 @@ async function send(request: Asking, progress: Progress): Promise<number> {
     print(inquiryLines(answer.data));
   }
   progress.changing = request.kind === 'out';
-  const sized = request.kind === 'in' && request.action === 'full-status' && request.room === undefined;
-  const answer = await (sized ? sizedFullStatus(path, deadline) : path.send(command, deadline));
+  const sized = request.kind === 'in' && request.action === 'full-status';
+  const answer = await (sized ? sizedFullStatus(path, request.room, deadline) : path.send(command, deadline));
   for (const { message } of notes.take().warnings) complain(message);
   if (!succeeded(answer)) {
     writeAll(2, refusalLine(request.kind, command.name, statusForVerdict(answer)));

@@ -3,8 +3,9 @@ import { ScsiprError, type Warning } from '../errors.ts';
 import { formatKey } from '../scsi/key.ts';
 import { PR_IN_NAMES } from '../scsi/pr-in.ts';
 import { listOf } from '../text.ts';
-import { decodeReading, type Decoding, type ReadingKind } from './reply.ts';
 import { fitOf, kindsThatFit, withTrailingZeros } from './likely-kind.ts';
+import { decodeReading, type ReadingKind } from './reply.ts';
+import type { Decoding } from './result.ts';
 
 export const KIND_NAMES: Readonly<Record<ReadingKind, string>> = {
   ...PR_IN_NAMES,

@@ -1,7 +1,8 @@
 /** Reservation conflicts, as Linux, ESXi and the tools report them. */
-import type { PasteLine } from './paste-lines.ts';
+import type { Advice } from '../errors.ts';
 import { hexByte } from '../text.ts';
-import type { Advice, Conflict } from '../operations/run/report.ts';
+import type { PasteLine } from './paste-lines.ts';
+import type { Conflict } from './result.ts';
 
 const COMMANDS: Readonly<Record<number, string>> = {
   0x00: 'TEST UNIT READY',

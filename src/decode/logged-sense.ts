@@ -1,12 +1,12 @@
 /** Sense as logs and tools give it: in words, as three numbers, or as bytes. */
 import type { Warning } from '../errors.ts';
-import type { PasteLine } from './paste-lines.ts';
-import { ADDITIONAL_SENSE, SENSE_KEY_NAMES } from '../scsi/sense-codes.ts';
 import { additionalSenseName, decodeSense, startsAsSense, statedSenseLength, type Sense } from '../scsi/sense.ts';
+import { ADDITIONAL_SENSE, SENSE_KEY_NAMES } from '../scsi/sense-codes.ts';
 import { statusName } from '../scsi/status.ts';
 import { hexByte } from '../text.ts';
-import type { LoggedSense } from '../operations/run/report.ts';
 import { deviceIn } from './logged-conflicts.ts';
+import type { PasteLine } from './paste-lines.ts';
+import type { LoggedSense } from './result.ts';
 
 const letters = (text: string): string => text.toLowerCase().replace(/[^a-z]/g, '');
 const CODES = new Map(Object.entries(ADDITIONAL_SENSE).map(([code, name]) => [letters(name), Number(code)]));
@@ -43,7 +43,7 @@ export function tripleAlone({ text }: PasteLine, expected: boolean): Sense | nul
   const match = text.length < 40 ? ALONE.exec(text.replace(/\s+/g, ' ')) : null;
   const sense = match && fromTriple(numbersOf(match));
   const known = sense && sense.key !== 0 && additionalSenseName(sense.additional) !== null;
-  return expected || known || /0x|[a-f].*\/|\/.*[a-f]/i.test(match?.[0] ?? '') ? sense : null;
+  return expected || known === true || /0x|[a-f].*\/|\/.*[a-f]/i.test(match?.[0] ?? '') ? sense : null;
 }
 
 function keyIn(text: string): number | undefined {

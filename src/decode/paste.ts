@@ -1,17 +1,17 @@
 /** All that a ticket holds: each reply as a report of its own, and its sense data and conflicts as one more. */
 import { ScsiprError, usageError, type Warning } from '../errors.ts';
-import { parseHexDump } from './hex-dump.ts';
-import { pasteLines, type PasteLine } from './paste-lines.ts';
-import { sectionsOf, type Section } from './sections.ts';
 import { LIMITS } from '../limits.ts';
 import { count, listOf } from '../text.ts';
-import type { DecodedReply, Report } from '../operations/run/report.ts';
 import { decodeDump, KIND_NAMES, nameKinds, RECHECK, runAs } from './dump.ts';
-import { READING_KINDS, type Decoding, type ReadingKind } from './reply.ts';
+import { parseHexDump } from './hex-dump.ts';
 import { fitOf, kindsThatFit } from './likely-kind.ts';
 import { adviceOn, ConflictLog } from './logged-conflicts.ts';
 import { SenseLog, tripleAlone } from './logged-sense.ts';
+import { pasteLines, type PasteLine } from './paste-lines.ts';
 import { printedReply } from './printed-reply.ts';
+import { READING_KINDS, type ReadingKind } from './reply.ts';
+import type { DecodedPart, DecodedReply, Decoding } from './result.ts';
+import { sectionsOf, type Section } from './sections.ts';
 
 interface Reply extends Decoding {
   readonly section: Section;
@@ -180,7 +180,7 @@ function nothingFound({ senses }: Contents, lines: readonly PasteLine[]): Scsipr
   );
 }
 
-export function decodePaste(text: string, file: string, wanted?: ReadingKind): Report[] {
+export function decodePaste(text: string, file: string, wanted?: ReadingKind): DecodedPart[] {
   const lines = pasteLines(text, file === '-' ? 'standard input' : file);
   const contents = new Contents(wanted);
   sectionsOf(lines).forEach((section, index, all) => contents.add(section, all[index + 1], lines.length === 1));
@@ -223,6 +223,5 @@ export function decodePaste(text: string, file: string, wanted?: ReadingKind): R
     ...findings,
     device: shown.length > 1 && section ? section.lines[0].where : file,
     warnings: [...(findings.warnings ?? []), ...(index === 0 ? warnings : [])],
-    unitAttentions: [],
   }));
 }

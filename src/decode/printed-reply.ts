@@ -1,12 +1,12 @@
 /** A reply that sg_persist or mpathpersist has put into words. Its lines are joined, as mail and web pages rewrap them. */
 import { incompleteReply, type Warning } from '../errors.ts';
-import type { Section } from './sections.ts';
 import type { StatusDescriptor } from '../scsi/pr-in.ts';
 import { RESERVATION_TYPES } from '../scsi/reservation-type.ts';
 import { ADDRESSED, iscsiPort, isShowable, type TransportId } from '../scsi/transport-id.ts';
 import { count } from '../text.ts';
-import type { DecodedReply } from '../operations/run/report.ts';
-import { descriptorParts, keyParts, NOBODY, type Decoding } from './reply.ts';
+import { descriptorParts, keyParts, NOBODY } from './reply.ts';
+import type { DecodedReply, Decoding } from './result.ts';
+import type { Section } from './sections.ts';
 
 const typeCode = (words: string): number | undefined =>
   RESERVATION_TYPES.find(({ name }) => name === words.toLowerCase().replace(/,? /g, '-'))?.code;

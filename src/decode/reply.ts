@@ -14,7 +14,7 @@ import {
 import { isAllRegistrants } from '../scsi/reservation-type.ts';
 import { decodeSense } from '../scsi/sense.ts';
 import { decodeTransportId, decodeTransportIds, type TransportId } from '../scsi/transport-id.ts';
-import type { Findings, DecodedReply } from '../operations/run/report.ts';
+import type { DecodedReply, Decoding } from './result.ts';
 
 export const READING_KINDS = [...PR_IN_ACTIONS, 'sense', 'transport-id'] as const;
 export type ReadingKind = (typeof READING_KINDS)[number];
@@ -32,7 +32,6 @@ function heldBy(descriptor: StatusDescriptor): ReportedReservation {
 
 type Parts = Omit<DecodedReply, 'kind' | 'bytes'>;
 type Decoded = [parts: Parts, header?: Header];
-export type Decoding = Findings & { readonly reading: DecodedReply };
 
 export const keyParts = (generation: number, keys: readonly bigint[]): Parts => ({
   generation,

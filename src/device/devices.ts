@@ -5,13 +5,14 @@ import { shellQuoted } from '../text.ts';
 import type { Link } from '../transport/iscsi/link.ts';
 import { IscsiPool } from '../transport/iscsi/pool.ts';
 import type { Trace } from '../transport/transport.ts';
-import { identityFor, type Login } from './login.ts';
 import type { DeviceAddress, UrlAddress } from './address.ts';
 import { identify } from './identify.ts';
+import { livePorts } from './linux/host-ports.ts';
+import { identityFor, type Login } from './login.ts';
 import { readLuns } from './luns.ts';
 import { Notes } from './notes.ts';
 import { Path } from './path.ts';
-import { isTgt } from './quirks.ts';
+import { quirksOf } from './quirks.ts';
 import { spellPlace, type Unit } from './unit.ts';
 
 function referenceTo({ name }: UrlAddress, { initiatorName, isid, secretFlags = [] }: Login): string {
@@ -87,7 +88,7 @@ export class Devices {
     const notes = new Notes();
     const path = await this.urlPath(address, login, notes, deadline);
     const identity = await identify(path.bePatient(), deadline);
-    path.stranger = isTgt(identity);
+    path.newToTarget = quirksOf(identity).forgetsNexus;
     const unit: Unit = {
       name: address.name,
       reference,
@@ -97,6 +98,7 @@ export class Devices {
       deadPaths: [],
       map: null,
       partOf: null,
+      host: { ports: livePorts() },
       notes,
     };
     if (stable) this.urlUnits.set(key, unit);

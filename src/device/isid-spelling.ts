@@ -6,7 +6,7 @@ import type { Capabilities } from '../scsi/capabilities.ts';
 import { ISID_DIGITS, type IscsiId, type TransportId } from '../scsi/transport-id.ts';
 import { nodeName, portName } from '../scsi/transport-id-text.ts';
 import { stableIsid } from '../transport/iscsi/identity.ts';
-import { hasScstCapabilities, hasScstName, isIstgt, isLio } from './quirks.ts';
+import { hasScstCapabilities, quirksOf } from './quirks.ts';
 import { routesOf, type Unit } from './unit.ts';
 
 type Port = IscsiId & { readonly isid: string };
@@ -31,13 +31,12 @@ function looksReversed({ name, isid }: Port): boolean {
 
 /** Whether the device is SCST, by its name or by the ISIDs that it printed. */
 export function reversesIsids(unit: Unit, capabilities: Capabilities | null, printed: readonly Named[]): boolean {
-  const { identity } = unit;
-  if (hasScstName(identity)) return true;
+  const { isidOrder } = quirksOf(unit.identity, capabilities);
+  if (isidOrder === 'reversed') return true;
   const alike = hasScstCapabilities(capabilities);
-  const knownOther = !alike && (isLio(identity) || isIstgt(identity));
   const own = new Set(alike ? routesOf(unit).flatMap(({ nexus }) => nexus.ports.map(portName)) : []);
   return printed.some(({ initiator: id }) => {
-    if (!isPort(id) || (knownOther && id.isid.length === ISID_DIGITS)) return false;
+    if (!isPort(id) || (isidOrder === 'standard' && id.isid.length === ISID_DIGITS)) return false;
     return looksReversed(id) || (alike && !own.has(portName(id)) && own.has(portName(asPrinted(id, true))));
   });
 }

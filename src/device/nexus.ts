@@ -1,5 +1,4 @@
 import type { TransportId } from '../scsi/transport-id.ts';
-import { nodeName, portName } from '../scsi/transport-id-text.ts';
 
 /** What is known of one of our own I_T nexuses. */
 export interface OwnNexus {
@@ -7,7 +6,10 @@ export interface OwnNexus {
   readonly ports: readonly TransportId[];
   /** It goes by no other name, so a registration under another is not its own. */
   readonly certain: boolean;
+  /** Null or 0 if the target does not number its ports. */
   readonly targetPort: number | null;
+  /** How many of this host's paths to the unit start at this initiator port. It is 1 if unset. */
+  readonly pathsFromPort?: number;
   /** It leads into this host's own LIO, through tcm_loop. */
   readonly loopback?: boolean;
 }
@@ -17,19 +19,4 @@ export interface ReportedNexus {
   readonly initiator: TransportId | null;
   /** Null if unknown, or if it stands for all target ports. */
   readonly targetPort: number | null;
-}
-
-/** Whether a reported nexus is this one. Null if that cannot be told. */
-export function isSameNexus(own: OwnNexus, { initiator, targetPort }: ReportedNexus): boolean | null {
-  if (targetPort && own.targetPort && targetPort !== own.targetPort) return false;
-  const [likeliest] = own.ports;
-  if (!initiator || !likeliest || initiator.protocol === 'other') return null;
-  if (own.ports.some((port) => portName(port) === portName(initiator))) return true;
-  if (initiator.protocol !== likeliest.protocol) return false;
-  if (initiator.protocol === 'iscsi') {
-    if (nodeName(initiator) !== nodeName(likeliest)) return false;
-    // Without an ISID it may be this session, or one from before a reboot.
-    if (initiator.isid === null) return null;
-  }
-  return own.certain ? false : null;
 }

@@ -16,8 +16,13 @@ export interface Route {
   readonly name: string;
   readonly nexus: OwnNexus;
   /** Known to have no registration, as the target takes each new session for a new initiator. */
-  readonly stranger?: boolean;
+  readonly newToTarget?: boolean;
+  /** Why this host's kernel would not write to the block device, whatever the disk allows. */
+  readonly obstacle?: Obstacle;
 }
+
+/** The kernel takes a disk for 0 bytes long if it was refused the capacity when it scanned it. */
+export type Obstacle = 'no-size' | 'read-only';
 
 /** What tgt and istgt tell every new session. It says nothing about the device. */
 const GREETING = 0x2900;
@@ -30,8 +35,8 @@ const PASSING = [0x0401, 0x0407, TRANSITIONING];
 
 /** INQUIRY and REPORT LUNS, which report no unit attention. */
 const IDENTIFYING = [0x12, 0xa0];
-/** With TEST UNIT READY, MODE SENSE and PERSISTENT RESERVE IN. */
-const READS = [...IDENTIFYING, 0x00, 0x1a, 0x5e];
+/** With TEST UNIT READY, MODE SENSE, PERSISTENT RESERVE IN, and the three commands of the probes. */
+const READS = [...IDENTIFYING, 0x00, 0x1a, 0x5e, 0x25, 0x2f, 0x35];
 
 const FIRST_PAUSE_MS = 20;
 const LONGEST_PAUSE_MS = 320;
@@ -45,7 +50,8 @@ const isPassing = (answer: Answer): boolean =>
 
 /** A route that works. It repeats a change only when it is certain that the device did not carry it out. */
 export class Path implements Route {
-  stranger = false;
+  newToTarget = false;
+  obstacle?: Obstacle;
   private greetingDue: boolean;
   /** A session of ours on which no command has yet got past the unit attentions. */
   private fresh: boolean;
@@ -163,7 +169,9 @@ export class Path implements Route {
   private traceCommand({ name, cdb, dataOut }: ScsiCommand): void {
     if (!this.trace) return;
     this.trace(`${this.name} > ${name}: ${hexBytes(cdb)}`);
-    if (dataOut) this.trace(`  data out: ${hexBytes(dataOut)}`);
+    if (!dataOut) return;
+    const blank = dataOut.length >= 512 && dataOut.every((byte) => byte === 0);
+    this.trace(`  data out: ${blank ? 'one block of zeros' : hexBytes(dataOut)}`);
   }
 
   private traceAnswer({ name }: ScsiCommand, { data, sense }: Completion, answer: Answer): void {

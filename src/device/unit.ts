@@ -1,9 +1,10 @@
 import type { ScsiprError } from '../errors.ts';
 import type { IdleState } from '../scsi/alua.ts';
+import type { TransportId } from '../scsi/transport-id.ts';
 import type { Identity } from './identify.ts';
 import type { Notes } from './notes.ts';
 import type { Path, Route } from './path.ts';
-import { isTgt } from './quirks.ts';
+import { quirksOf } from './quirks.ts';
 
 export interface DeadPath extends Route {
   readonly error: ScsiprError;
@@ -25,18 +26,29 @@ export interface Unit {
   readonly map: string | null;
   /** The map that it is merely one path of. */
   readonly partOf: string | null;
+  readonly host?: HostNames;
   readonly notes: Notes;
+}
+
+/** What the host that reaches a unit goes by, beside the names of the unit's own paths. */
+export interface HostNames {
+  /** Every port through which its kernel is connected. */
+  readonly ports: readonly TransportId[];
+  /** The name that scsipr's own iSCSI client has by default. */
+  readonly initiatorName?: string;
 }
 
 export const spellPlace = (...parts: readonly (string | number | null)[]): string => parts.join(' ').toLowerCase();
 
 export const routesOf = (unit: Unit): Route[] => [...unit.paths, ...unit.deadPaths];
 
+export const isDisk = ({ identity }: Unit): boolean => identity.type === 'disk';
+
 export const isKernelUnit = (unit: Unit): boolean => unit.paths[0].kind === 'kernel';
 
 /** Whether a registration made now is orphaned when this run logs out. */
-export const forgetsUs = (unit: Unit): boolean => !isKernelUnit(unit) && isTgt(unit.identity);
+export const forgetsUs = (unit: Unit): boolean => !isKernelUnit(unit) && quirksOf(unit.identity).forgetsNexus;
 
 /** Whether an SPC-2 reservation would look like none at all to the path that holds it. */
 export const hidesOwnSpc2 = (unit: Unit, supported: boolean): boolean =>
-  isKernelUnit(unit) && unit.paths.length === 1 && (isTgt(unit.identity) || !supported);
+  isKernelUnit(unit) && unit.paths.length === 1 && (quirksOf(unit.identity).hidesSpc2 || !supported);

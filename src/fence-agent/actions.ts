@@ -1,21 +1,22 @@
 /** The actions that reach devices. */
+import { isShutOut } from '../assess/goals.ts';
 import { sleep } from '../deadline.ts';
 import { notSupportedError } from '../device/state/read-reply.ts';
-import { disagreementIn, isListed, stateOf, type Snapshot } from '../device/state/snapshot.ts';
+import { isListed, stateOf, type Snapshot } from '../device/state/snapshot.ts';
 import { interrupted, ScsiprError, usageError } from '../errors.ts';
 import { changeDevices } from '../operations/change/change-devices.ts';
 import { join } from '../operations/change/plans/join.ts';
-import { isShutOut } from '../assess/goals.ts';
 import { check } from '../operations/inspect/check.ts';
+import type { Run } from '../operations/run/context.ts';
 import { eachUnit } from '../operations/run/each-unit.ts';
+import { KEYS_ONLY, readState } from '../operations/run/read-state.ts';
 import type { Findings, Report } from '../operations/run/report.ts';
-import { look, type Run } from '../operations/run/context.ts';
 import { formatKey } from '../scsi/key.ts';
 import { DEFAULT_TYPE } from '../scsi/reservation-type.ts';
-import { ownKey, savedKey, saveDevices, saveKey } from './node-files.ts';
+import type { NamedNode } from './named-node.ts';
+import { ownKey, saveDevices, savedKey, saveKey } from './node-files.ts';
 import type { Request } from './request.ts';
 import { doubtAbout, shutOut } from './shut-out.ts';
-import type { NamedNode } from './named-node.ts';
 
 /** `line` and `code` count only if no report has an error. */
 export interface Outcome {
@@ -49,7 +50,8 @@ export async function on(request: Request, run: Run): Promise<Outcome> {
     );
   // First, so that no node is registered and yet unable to fence.
   saveKey(stateDir, key);
-  const reports = await changeDevices(addresses, run, join({ key, type: DEFAULT_TYPE, aptpl: aptpl || undefined }));
+  const change = { ...join({ key, type: DEFAULT_TYPE, aptpl: aptpl || undefined }), namesOptional: true };
+  const reports = await changeDevices(addresses, run, change);
   if (failed(reports)) return { reports };
   // Last, as a watchdog starts to check a device once it is listed.
   saveDevices(
@@ -63,10 +65,10 @@ export async function on(request: Request, run: Run): Promise<Outcome> {
 export async function off(request: Request, run: Run): Promise<Outcome> {
   const named = await namedNodeOf(request, run);
   const key = ownKey(request.stateDir);
-  if (named.isLocal || named.key === key)
+  if (named.isLocal === true || named.key === key)
     throw new ScsiprError(
       'guard-refused',
-      `A node cannot fence itself, and ${named.isLocal ? `${named.name} is this node` : `${formatKey(key)} is this node's key`}.`,
+      `A node cannot fence itself, and ${named.isLocal === true ? `${named.name} is this node` : `${formatKey(key)} is this node's key`}.`,
       'Run it on another node.',
     );
   // Before any reading, so that a node which is fenced meanwhile finds that out.
@@ -81,23 +83,24 @@ export async function off(request: Request, run: Run): Promise<Outcome> {
 
 function withoutKey(named: NamedNode, own: bigint | undefined, now: Snapshot): Findings {
   const key = formatKey(named.key);
-  const warning = isShutOut(now, named.key)
-    ? { code: 'not-registered', message: `${key} is not registered.` }
-    : { code: 'not-reserved', message: `${key} is not registered, but no reservation keeps its node from writing.` };
+  const warning =
+    isShutOut(now, named.key) === true
+      ? { code: 'not-registered', message: `${key} is not registered.` }
+      : { code: 'not-reserved', message: `${key} is not registered, but no reservation keeps its node from writing.` };
   return { error: doubtAbout(named, own, now, false), warnings: [warning] };
 }
 
 /** ON while any device has the key. */
 export async function status(request: Request, run: Run): Promise<Outcome> {
   const named = await namedNodeOf(request, run);
-  const own = named.derived && !named.isLocal ? savedKey(request.stateDir) : undefined;
+  const own = named.derived && named.isLocal !== true ? savedKey(request.stateDir) : undefined;
   let registered = false;
   const reports = await eachUnit(request.addresses, run, async (unit, deadline) => {
-    const now = await look(run, unit, deadline);
+    const now = await readState(run, unit, deadline, KEYS_ONLY);
     if (stateOf(now) === null) throw notSupportedError();
-    const [disagreement, listed] = [disagreementIn(now), isListed(now, named.key)];
+    const [disagreement, listed] = [now.disagreement, isListed(now, named.key)];
     const hint = '`scsipr status` shows the state.';
-    if (disagreement) throw new ScsiprError('paths-disagree', disagreement.message, hint);
+    if (disagreement !== null) throw new ScsiprError('paths-disagree', disagreement, hint);
     if (listed === null) throw new ScsiprError('cannot-tell', 'The device does not show all of its keys.', hint);
     registered ||= listed;
     return listed ? {} : withoutKey(named, own, now);

@@ -37,6 +37,7 @@ async function runFor({ timeoutMs, verbose }: Request, stable: boolean): Promise
     devices: new Devices(verbose ? (line) => void writeAll(2, `${safeLine(line)}\n`) : undefined),
     login: { initiatorName, stable },
     timeoutMs,
+    noFullStatus: false,
     dryRun: false,
     yes: true,
     batch: false,

@@ -74,6 +74,6 @@ export function barrier(features: Features, state: State, nexus: Nexus, access: 
   const reads = access === 'read' || (access === 'late-read' && features.allowCommands !== 2);
   const audience = typeOf(state.reservation.type)?.[reads ? 'read' : 'write'] ?? 'holder';
   const own = registrantOf(state, nexus);
-  if (admitted(audience, own !== undefined, isHolder(state, own))) return null;
+  if (admitted(audience, own !== undefined, isHolder(state, own)) === true) return null;
   return audience === 'registrants' ? 'not-registered' : 'held-by-another';
 }

@@ -7,7 +7,7 @@ export function spc2(features: Features, state: State, nexus: Nexus, action: 're
   const { reservation, spc2Holder } = state;
   const own = registrantOf(state, nexus);
   const inside = own && reservation && (isHolder(state, own) || admitsRegistrants(reservation));
-  if (features.crh && inside) return stopped(state, 'inside-persistent-reservation');
+  if (features.crh && inside === true) return stopped(state, 'inside-persistent-reservation');
   // SPC-2 5.5.1: while anyone is registered, both commands conflict for everyone.
   if (state.registrants.length > 0) return stopped(state, 'registrations-exist');
   if (spc2Holder && !same(nexus, spc2Holder))

@@ -1,19 +1,11 @@
 /** Reports as the JSON document. The text printers work from it too, so the two cannot disagree. */
+import type { Loss } from '../assess/losses.ts';
+import type { Conflict, DecodedReply } from '../decode/result.ts';
 import type { Identity } from '../device/identify.ts';
 import { stateOf, type Evidence, type StateName } from '../device/state/snapshot.ts';
-import type { ScsiprError, Warning } from '../errors.ts';
+import type { Advice, ScsiprError, Warning } from '../errors.ts';
 import { describeLoss } from '../operations/change/explain/consent.ts';
-import type {
-  Advice,
-  ChangeRecord,
-  CheckResult,
-  Conflict,
-  Loss,
-  Overview,
-  DecodedReply,
-  Report,
-  TestResult,
-} from '../operations/run/report.ts';
+import type { ChangeRecord, CheckResult, Overview, Report, TestResult } from '../operations/run/report.ts';
 import { formatKey } from '../scsi/key.ts';
 import { formatTransportId } from '../scsi/transport-id-text.ts';
 import { anyOf } from '../uncertain.ts';

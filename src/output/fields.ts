@@ -1,8 +1,9 @@
 /** The parts of the JSON document. Scripts read these names, so none is ever renamed or removed. */
+import type { Standing } from '../assess/access.ts';
 import type { Owner, Ownership } from '../assess/ownership.ts';
 import type { Registration, ReportedReservation } from '../device/state/snapshot.ts';
 import type { ErrorCode, ScsiprError } from '../errors.ts';
-import type { HostFinding, PathView, Step } from '../operations/run/report.ts';
+import type { HostFinding, Step } from '../operations/run/report.ts';
 import { describeAllowCommands, type Capabilities } from '../scsi/capabilities.ts';
 import { formatKey } from '../scsi/key.ts';
 import { looksLike } from '../scsi/key-pattern.ts';
@@ -99,16 +100,36 @@ export function registrationField(entry: Registration & Partial<Ownership>): Reg
   };
 }
 
-export interface PathField extends Omit<PathView, 'route' | 'key'> {
+export interface PathField extends Omit<Standing, 'route' | 'key' | 'hindrance' | 'entitled'> {
   readonly path: string;
   readonly initiator: string | null;
   readonly targetPort: number | null;
   readonly key: string | null;
 }
 
-export function pathField({ route: { name, nexus }, key, ...rest }: PathView): PathField {
-  const initiator = initiatorField(nexus.certain ? nexus.ports[0] : null);
-  return { path: name, initiator, targetPort: nexus.targetPort, key: key === null ? null : formatKey(key), ...rest };
+export function pathField({
+  route,
+  key,
+  up,
+  state,
+  registered,
+  holder,
+  mayRead,
+  mayWrite,
+  basis,
+}: Standing): PathField {
+  const { ports, certain, targetPort } = route.nexus;
+  const named = { path: route.name, initiator: initiatorField(certain ? ports[0] : null), targetPort };
+  return Object.assign(named, {
+    key: key === null ? null : formatKey(key),
+    up,
+    state,
+    registered,
+    holder,
+    mayRead,
+    mayWrite,
+    basis,
+  });
 }
 
 export interface CapabilitiesField extends Omit<Capabilities, 'types'> {

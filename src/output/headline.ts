@@ -40,7 +40,7 @@ export function headline(
   const name =
     host ?? (initiator && (initiator.protocol === 'iscsi' ? nodeName(initiator) : formatTransportId(initiator)));
   if (reservation.kind === 'spc2') {
-    return `SPC-2 reserved by ${reservation.heldHere && !host ? `this path, ${reservation.path}` : (name ?? nameless)}: ${access}.`;
+    return `SPC-2 reserved by ${reservation.heldHere === true && !host ? `this path, ${reservation.path}` : (name ?? nameless)}: ${access}.`;
   }
   const holder = typeOf(reservation.type)?.allRegistrants
     ? 'all registrants'

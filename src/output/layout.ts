@@ -37,4 +37,4 @@ export function hexRows(hex: string): string[] {
 }
 
 export const yesNo = (value: boolean | null | undefined): string =>
-  value ? 'yes' : value === false ? 'no' : 'unknown';
+  value === true ? 'yes' : value === false ? 'no' : 'unknown';

@@ -42,3 +42,16 @@ export function writeBack(block: Block, data: Buffer): ScsiCommand {
     throw malformedReply(`A read gave ${data.length} of ${block.bytes} bytes, so the block was not written back.`);
   return { name: 'WRITE(10)', cdb: cdbOf(0x2a, block), dataOut: data };
 }
+
+/** With BYTCHK 3, as QEMU answers BYTCHK 1 itself. It carries data, without which LIO lets it past a reservation. */
+export function verifyBlock(block: Block): ScsiCommand {
+  const cdb = cdbOf(0x2f, block);
+  cdb[1] = 3 << 1;
+  return { name: 'VERIFY(10)', cdb, dataOut: Buffer.alloc(block.bytes) };
+}
+
+/** Of one block, which is all that a disk then has to flush. No blocks would mean the whole disk. */
+export const SYNCHRONIZE_CACHE: ScsiCommand = {
+  name: 'SYNCHRONIZE CACHE(10)',
+  cdb: cdbOf(0x35, { address: 0, bytes: 0 }),
+};

@@ -18,11 +18,17 @@ function fenceScsi(key: bigint): string | false {
   return cluster !== undefined && `a fence_scsi key: cluster ${cluster}, node index ${Number(place)}`;
 }
 
+/** LVM's key is 100000h, a generation that grows each time that the host starts, and the host's id. */
+const lvmHostId = (key: bigint): bigint | null => (key >> 40n === 0x100000n ? key & 0xffffn : null);
+
+export const isSameLvmHost = (key: bigint, other: bigint): boolean =>
+  key !== other && lvmHostId(key) !== null && lvmHostId(key) === lvmHostId(other);
+
 const PATTERNS: readonly ((key: bigint, text: string | null) => string | false)[] = [
   (_, text) => /^VF[0-9A-F]{6}$/.test(text ?? '') && `a Veritas coordinator disk key, "${text}"`,
   (_, text) => /^[A-Z]PGR[0-9A-F]{4}$/.test(text ?? '') && `a Veritas data disk key, "${text}"`,
   (_, text) => /^[A-Z]-{7}$/.test(text ?? '') && `a Veritas node key, "${text}"`,
-  (key) => key >> 40n === 0x100000n && `an LVM key: host id ${key & 0xffffn}, generation ${(key >> 16n) & 0xffffffn}`,
+  (key) => lvmHostId(key) !== null && `an LVM key: host id ${lvmHostId(key)}, generation ${(key >> 16n) & 0xffffffn}`,
   (key) =>
     key >> 32n === 0x40000000n &&
     `an LTFS key of ${[24n, 16n, 8n, 0n].map((shift) => (key >> shift) & 0xffn).join('.')}`,

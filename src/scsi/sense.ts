@@ -35,11 +35,13 @@ export const SENSE_KEY = {
   unitAttention: 6,
   dataProtect: 7,
   abortedCommand: 11,
+  miscompare: 14,
   completed: 15,
 } as const;
 
 export const ASC = {
   parameterListLength: 0x1a00,
+  miscompareDuringVerify: 0x1d00,
   invalidOpcode: 0x2000,
   lbaOutOfRange: 0x2100,
   invalidFieldInCdb: 0x2400,

@@ -70,8 +70,8 @@ test.each([
   for (const answer of [false, true]) {
     const [questions, before] = [[], disk.sent.length];
     const ask = async (question) => (questions.push(question), answer);
-    const access = { initiatorName: 'iqn.2026-01.org.example:asked', stable: true };
-    const context = { devices, access, ask, timeoutMs: 20_000, signal: new AbortController().signal };
+    const login = { initiatorName: 'iqn.2026-01.org.example:asked', stable: true };
+    const context = { devices, login, ask, timeoutMs: 20_000, signal: new AbortController().signal };
     const reports = await changeExpanded([parseDevice(disk.whole)], context, change);
     expect(questions).toEqual([expect.stringContaining(`${disk.lun(0)}, from ${disk.whole}\n  ${disk.lun(1)}, from`)]);
     expect(reports.map(({ error }) => error?.code)).toEqual(Array(2).fill(answer ? undefined : 'not-confirmed'));

@@ -67,7 +67,7 @@ describe('the next step', () => {
 
   test('registers the rest of a half-registered map', () => {
     const reservation = { kind: 'persistent', key: 1n, type: 5, scope: 0, element: null };
-    const paths = [2n, null].map((key) => ({ state: 'active', key, mayWrite: key !== null }));
+    const paths = [2n, null].map((key) => ({ up: true, key, mayWrite: key !== null }));
     expect(nextStep({ reference: 'MAP' }, { snapshot: { reservation, warnings: [] }, paths })).toMatchObject([
       { command: 'scsipr join MAP --key 0x2 --type 5' },
     ]);

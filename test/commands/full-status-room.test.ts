@@ -36,6 +36,7 @@ test('there is room for hosts that register after the count', async () => {
   expect([named(await ok(`status ${disk.url}`)), disk.overruns]).toEqual([29, []]);
 });
 
+const LIO = { vendor: 'LIO-ORG', capabilities: LIO_CAPABILITIES };
 const refusing = (test) => (cdb, real) => (test(cdb) ? withSense(5, 0x24, 0) : real());
 const overUsual = (cdb) => isRead(cdb) && cdb.readUInt16BE(7) > 8192;
 
@@ -43,6 +44,8 @@ test.each([
   ['no reply holds them', { vendor: 'LIO-ORG' }, 300, () => false],
   ['istgt would not answer', { vendor: 'FreeBSD', product: 'iSCSI DISK' }, 40, () => false],
   ['more than 8192 bytes are refused', {}, 40, overUsual],
+  ['no reply of LIO holds them', LIO, 300, () => false],
+  ['LIO is refused more than 8192 bytes', LIO, 130, overUsual],
 ])('where %s, reads do without it and say so', async (_, identity, count, refused) => {
   const disk = await scst({ ...identity, state: { registrants: hosts(count) } });
   disk.answer = refusing(refused);
@@ -62,11 +65,9 @@ test('without a count of keys it is not sent', async () => {
   expect([results.map(({ code }) => code > 0), disk.overruns]).toEqual([[true, true], []]);
 });
 
-test('LIO, which cuts safely, still names a long list of short names', async () => {
-  const disk = await scst({
-    vendor: 'LIO-ORG',
-    capabilities: LIO_CAPABILITIES,
-    state: { registrants: hosts(400, 30) },
-  });
-  expect(named(await ok(`status ${disk.url}`))).toBe(400);
+test.each(['-l a', '-m 10'])('the stand-in asks for all, and cuts the reply to %s itself', async (option) => {
+  const disk = await scst({ state: { registrants: hosts(40) } });
+  const { code, stdout, stderr } = await compat(`-n -s -HH ${option} ${disk.url}`);
+  expect([code, disk.overruns]).toEqual([0, []]);
+  expect([stdout.trim().split(/\s+/).slice(1).length, stderr]).toEqual([10, expect.stringContaining('10 of')]);
 });

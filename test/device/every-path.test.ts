@@ -2,11 +2,10 @@ import { describe, expect, test } from 'vitest';
 import { Deadline } from '../../src/deadline.ts';
 import { Notes } from '../../src/device/notes.ts';
 import { Path } from '../../src/device/path.ts';
-import { readSnapshot } from '../../src/device/state/read-snapshot.ts';
-import { disagreementIn } from '../../src/device/state/snapshot.ts';
 import { unusablePaths } from '../../src/device/usable-paths.ts';
 import { EMPTY } from '../../src/model/state.ts';
 import { overviewOf } from '../../src/operations/inspect/overview.ts';
+import { readSnapshot } from '../../src/operations/run/read-snapshot.ts';
 import { spc2Command } from '../../src/scsi/command.ts';
 import { persistentReserveOut } from '../../src/scsi/pr-out.ts';
 import { LogicalUnit, PRACTICE_FEATURES } from '../../src/target/logical-unit.ts';
@@ -48,7 +47,11 @@ function map(...ends) {
     return new Path(`p${index + 1}`, known, 'kernel', { execute, takeNotices: () => [] }, notes);
   });
   const unit = { name: 'map', identity: { serial: null }, paths, deadPaths: [], map: 'map', notes };
-  return { unit, sent, read: (milliseconds = 10_000) => readSnapshot(unit, new Deadline(milliseconds)) };
+  return {
+    unit,
+    sent,
+    read: (milliseconds = 10_000) => readSnapshot(unit, new Deadline(milliseconds), { names: true }),
+  };
 }
 
 const HOLD = { action: 'reserve', key: 0xb1n, type: 5 };
@@ -62,7 +65,7 @@ test('each path costs five commands when they agree, and four if there is nobody
   expect(free.sent).toHaveLength(4);
   shared.register('b', 0xb1n);
   for (const { read, sent, unit } of [map(shared), map(shared, shared)]) {
-    expect(await read()).toMatchObject({ down: [], standby: [], warnings: [] });
+    expect(await read()).toMatchObject({ down: [], warnings: [] });
     expect(sent).toHaveLength(5 * unit.paths.length);
   }
 });
@@ -83,15 +86,15 @@ describe('paths that lead to separate states', () => {
     change(other);
     const { read, unit } = map(one, other);
     const snapshot = await read();
-    expect(disagreementIn(snapshot).message).toContain(words);
+    expect(snapshot.disagreement).toContain(words);
     expect(snapshot).toMatchObject({ reservation: null, registrations: [{ key: 0xb1n }] });
-    expect(overviewOf(unit, snapshot).paths.map(({ mayWrite }) => mayWrite)).toEqual([true, null]);
+    expect(overviewOf({ unit, now: snapshot }).paths.map(({ mayWrite }) => mayWrite)).toEqual([true, null]);
   });
 
   test('disagree when an SPC-2 reservation lets two of them through', async () => {
     const [one, other] = [disk(), disk()];
     other.send(nexus('b'), spc2Command('reserve', false));
-    expect(disagreementIn(await map(one, one, other).read()).message).toContain('p3 shows an SPC-2 reservation');
+    expect((await map(one, one, other).read()).disagreement).toContain('p3 shows an SPC-2 reservation');
   });
 });
 
@@ -114,7 +117,10 @@ test.each(['keys', 'reservation'])('a rival that changes the %s at any pace is n
       return withoutFullStatus(cdb, real);
     };
     const { read } = map([shared, rival], [shared, rival]);
-    const outcome = await read().then(disagreementIn, ({ message }) => void expect(message).toContain('kept changing'));
+    const outcome = await read().then(
+      ({ disagreement }) => disagreement ?? undefined,
+      ({ message }) => void expect(message).toContain('kept changing'),
+    );
     expect(outcome?.code, `every ${pace} commands`).toBeUndefined();
   }
 });
@@ -123,18 +129,18 @@ test('a hung path is down, and leaves most of the time', async () => {
   const shared = disk();
   const { unit } = map([shared, () => new Promise(() => {})], shared);
   const deadline = new Deadline(1500);
-  const snapshot = await readSnapshot(unit, deadline);
+  const snapshot = await readSnapshot(unit, deadline, { names: true });
   expect([snapshot.down, codes(unit.notes.take().warnings)]).toEqual([['p1'], ['path-down']]);
   expect(deadline.expired).toBe(false);
-  expect(overviewOf(unit, snapshot).paths).toMatchObject([{ up: false, state: 'down' }, { state: 'active' }]);
+  expect(overviewOf({ unit, now: snapshot }).paths).toMatchObject([{ up: false, state: 'down' }, { state: 'active' }]);
 });
 
 test('a state that a path enters after it was opened is shown', async () => {
   const shared = disk();
   const { unit, read } = map([shared, notReady(0x0a)], [shared, standby], shared);
   const snapshot = await read();
-  expect(snapshot).toMatchObject({ down: ['p1'], standby: ['p2'] });
-  expect(overviewOf(unit, snapshot)).toMatchObject({
+  expect(snapshot).toMatchObject({ down: ['p1'], answers: { p2: { idle: 'standby' } } });
+  expect(overviewOf({ unit, now: snapshot })).toMatchObject({
     warnings: [],
     paths: [
       { up: false, state: 'transitioning', mayWrite: false },

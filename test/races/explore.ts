@@ -1,5 +1,4 @@
 // Takes one scenario through every interleaving, breadth first, so that the first lie has the shortest schedule.
-import { PATHS_DISAGREE } from '../../src/device/state/snapshot.ts';
 import { ScsiprError } from '../../src/errors.ts';
 import { PROMISES } from '../../src/operations/change/promises.ts';
 import { Family, TARGETS } from './disks.ts';
@@ -8,7 +7,6 @@ import { rivalMoves } from './rival.ts';
 import { afterOthers, afterReading, afterSending, isFeasible, keyOf, lieIn, NEW_HOST } from './truth.ts';
 
 const SILENCE = { silence: new ScsiprError('timeout', 'No answer.', '') };
-const DISAGREEMENT = [{ code: PATHS_DISAGREE, message: '' }];
 
 /** Scenarios on one target and shape. They share what has been worked out. */
 export class Stage {
@@ -104,7 +102,7 @@ export class Stage {
 
 function readingOf(host, { paths }, disks) {
   const [one, other = one] = paths.map(({ disk }) => disks[disk].reading(host.name));
-  return one === other ? one : { id: `${one.id}!`, snapshot: { ...one.snapshot, warnings: DISAGREEMENT } };
+  return one === other ? one : { id: `${one.id}!`, snapshot: { ...one.snapshot, disagreement: '' } };
 }
 
 /** The world in which a disk has been changed, by host number `by` or by the rival. */

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { standingOf } from '../../src/device/state/snapshot.ts';
+import { registrationOf } from '../../src/assess/registration.ts';
 import { PROMISES } from '../../src/operations/change/promises.ts';
 import { check, DEEP, failovers, QUICK } from './bounds.ts';
 import { replay } from './script.ts';
@@ -20,7 +20,7 @@ describe('no schedule makes the engine lie', () => {
 });
 
 const byName = ({ unit, now }) => ({
-  keys: new Map(unit.paths.map((path) => [path, standingOf(path, now).own?.key ?? 0n])),
+  keys: new Map(unit.paths.map((path) => [path, registrationOf(path, now).own?.key ?? 0n])),
   holder: null,
 });
 

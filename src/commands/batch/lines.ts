@@ -54,6 +54,8 @@ export async function parseBatchLine(
     if (stray >= 0) throw notADevice(`device ${stray + 1}`);
     const own = Object.entries(job.settings).filter(([, value]) => value !== undefined);
     const settings = { ...defaults, ...Object.fromEntries(own) };
+    if (name === 'full-status' && settings['no-full-status'] === true)
+      throw usageError('full-status cannot run under --no-full-status.', 'Use `status` or `keys` on that line.');
     checkJob({ ...job, settings });
     return { where, number: Number(/\d+$/.exec(where)?.[0]), command: name, job: { ...job, settings } };
   } catch (error) {

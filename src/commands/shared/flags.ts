@@ -92,6 +92,10 @@ export const sessionFlags = {
   )({ summary: 'Log in to URLs with this ISID, not the one derived from the name.', helpGroup }),
   'chap-secret-file': secretFlag({ summary: 'Read the CHAP secret from this file.', helpGroup }),
   'target-secret-file': secretFlag({ summary: "Read the target's secret for mutual CHAP from this file.", helpGroup }),
+  'no-full-status': Flags.boolean({
+    summary: 'Send no READ FULL STATUS, which can crash LIO during a fence. No initiator is named then.',
+    helpGroup,
+  }),
 };
 
 export const deviceFlags = {

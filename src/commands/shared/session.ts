@@ -76,6 +76,7 @@ export class Session {
         stable: stable && !dryRun,
       },
       timeoutMs: settings.timeout ?? DEFAULT_TIMEOUT_MS,
+      noFullStatus: settings['no-full-status'] ?? false,
       dryRun,
       yes: settings.yes ?? false,
       batch: false,

@@ -56,12 +56,20 @@ export function unitsWith(wanted: Wanted): Match[] {
     const name = (map && mapNodeOf(map)) ?? group[0]?.name ?? '';
     // A path of the map whose identity the kernel could not read still counts.
     const all = [...(map ? pathsOfMap(map) : []), ...group];
-    const paths = [...new Map(all.map((path) => [path.folder, path])).values()];
+    const paths = [...new Map(all.map((path) => [path.name, path])).values()];
     const twin = matches.get(name);
     const differs = twin && (twin.recorded.wwid !== recorded.wwid || twin.recorded.serial !== recorded.serial);
     matches.set(differs ? (group[0]?.name ?? '') : name, { name, recorded, paths, map: map ? mapNameOf(map) : null });
   }
   return [...matches.values()];
+}
+
+/** The local units that have the identity of one that has been opened. */
+export function unitsLike({ wwid, serial }: Identity): Match[] {
+  const wanted = wwid ? { wwid } : serial ? { serial } : null;
+  return (wanted ? unitsWith(wanted) : []).filter(
+    ({ recorded }) => !serial || !recorded.serial || recorded.serial === serial,
+  );
 }
 
 export function onlyUnitWith(wanted: Wanted, name: string): Match {

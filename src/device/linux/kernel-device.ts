@@ -4,6 +4,7 @@ import { basename, dirname } from 'node:path';
 import { errnoOf, ScsiprError } from '../../errors.ts';
 import { listOf } from '../../text.ts';
 import { systemError } from '../../transport/sg/result.ts';
+import type { Obstacle } from '../path.ts';
 import { entriesOf, naturally, readValue, resolved } from './sysfs.ts';
 
 export interface KernelPath {
@@ -13,6 +14,8 @@ export interface KernelPath {
   readonly node: string | null;
   /** The SCSI device's folder in sysfs, where there is a sysfs. */
   readonly folder: string | null;
+  /** The kernel has deleted it, and a multipath map still lists it. */
+  readonly deleted?: true;
 }
 
 export interface KernelDevice {
@@ -88,8 +91,21 @@ export function scsiFolderOf(nodeFolder: string): string | null {
 export const pathsOfMap = (blockFolder: string): KernelPath[] =>
   entriesOf(blockFolder, 'slaves')
     .sort(naturally)
-    .flatMap((slave) => scsiFolderOf(`/sys/class/block/${slave}`) ?? [])
-    .map(pathAt);
+    .flatMap((slave): KernelPath[] => {
+      const scsi = scsiFolderOf(`/sys/class/block/${slave}`);
+      if (scsi) return [pathAt(scsi)];
+      return resolved('/sys/class/block', slave)
+        ? []
+        : [{ name: `/dev/${slave}`, node: null, folder: null, deleted: true }];
+    });
+
+/** What keeps the kernel from writing to a path's block device, though SG_IO would. */
+export function obstacleOn({ folder }: KernelPath): Obstacle | undefined {
+  const [block] = folder ? entriesOf(folder, 'block') : [];
+  if (!folder || !block) return undefined;
+  if (readValue(folder, 'block', block, 'size') === '0') return 'no-size';
+  return readValue(folder, 'block', block, 'ro') === '1' ? 'read-only' : undefined;
+}
 
 export function nvmeError(name: string): ScsiprError {
   return new ScsiprError(
@@ -168,7 +184,13 @@ export function inspectNode(name: string): KernelDevice {
 }
 
 /** Why the kernel would not get a command through, if it already knows. */
-export function pathTrouble({ name, node, folder }: KernelPath): ScsiprError | null {
+export function pathTrouble({ name, node, folder, deleted }: KernelPath): ScsiprError | null {
+  if (deleted)
+    return new ScsiprError(
+      'cannot-open',
+      `The kernel has deleted ${name}.`,
+      'Rescan, then reload the map: multipath -r',
+    );
   const state = (folder && readValue(folder, 'state')) ?? 'running';
   if (state !== 'running') {
     return new ScsiprError(

@@ -1,5 +1,7 @@
 /** The disks, tapes and changers that this host's kernel has, by logical unit. */
+import { basename } from 'node:path';
 import type { KernelAddress } from '../address.ts';
+import { quirksOf } from '../quirks.ts';
 import { inspectNode, mapAbove, pathAt, type KernelDevice, type KernelPath } from './kernel-device.ts';
 import { placeOf } from './place.ts';
 import { entriesOf, naturally, readValue, resolved } from './sysfs.ts';
@@ -18,7 +20,8 @@ function wwidOf(path: KernelPath): string | null {
   const { folder } = path;
   const wwid = folder && readValue(folder, 'wwid');
   if (!folder || !wwid) return null;
-  const server = readValue(folder, 'vendor') === 'IET' ? (mapAbove(path) ?? placeOf(path)) : null;
+  const { repeatsWwids } = quirksOf({ vendor: readValue(folder, 'vendor'), product: null });
+  const server = repeatsWwids ? (mapAbove(path) ?? placeOf(path)) : null;
   return [wwid, readValue(folder, 'vpd_pg80'), server].join(' ');
 }
 
@@ -55,6 +58,16 @@ export function withSiblings(device: KernelDevice, scope: 'map' | 'wwid'): Kerne
   const map = device.map ?? mapAbove(path);
   if (scope === 'map' && map !== null && resolved('/dev/mapper', map)) return inspectNode(`/dev/mapper/${map}`);
   return { map: device.map, paths: groups().get(wwidOf(path) ?? '') ?? device.paths };
+}
+
+/** How many of this host's paths to a logical unit go through the adapter of this one. */
+export function pathsFromAdapter(path: KernelPath): number {
+  const adapterOf = ({ folder }: KernelPath): string | undefined => basename(folder ?? '').split(':')[0];
+  return (
+    groups()
+      .get(wwidOf(path) ?? '')
+      ?.filter((other) => adapterOf(other) === adapterOf(path)).length ?? 1
+  );
 }
 
 /** One address for each logical unit: its multipath map if it has one, or else its first path. */

@@ -1,25 +1,34 @@
 import type { Deadline } from '../../deadline.ts';
 import { asScsiprError, ScsiprError } from '../../errors.ts';
 import { shellQuoted } from '../../text.ts';
+import { defaultInitiatorName } from '../../transport/iscsi/identity.ts';
 import { SgTransport } from '../../transport/sg/sg-transport.ts';
 import type { Trace } from '../../transport/transport.ts';
 import type { KernelAddress } from '../address.ts';
-import { onlyUnitWith, staleError } from './by-identity.ts';
-import { kernelNexus } from './host-ports.ts';
 import { identify, type Identity } from '../identify.ts';
-import { inspectNode, mapAbove, pathTrouble, type KernelPath } from './kernel-device.ts';
-import { withSiblings } from './local-devices.ts';
+import type { OwnNexus } from '../nexus.ts';
 import { Notes } from '../notes.ts';
 import { Path } from '../path.ts';
-import { leastPlaceOf } from './place.ts';
 import type { DeadPath, Unit } from '../unit.ts';
 import { unusablePaths } from '../usable-paths.ts';
+import { onlyUnitWith, staleError } from './by-identity.ts';
+import { kernelNexus, livePorts } from './host-ports.ts';
+import { inspectNode, mapAbove, obstacleOn, pathTrouble, type KernelPath } from './kernel-device.ts';
+import { pathsFromAdapter, withSiblings } from './local-devices.ts';
+import { leastPlaceOf } from './place.ts';
 
 /** How long one of several paths may take to answer before it counts as dead. */
 const PATH_SHARE = 1 / 3;
 const PATH_MS = 5000;
 
 type OpenedPath = { readonly path: Path; readonly identity: Identity } | DeadPath;
+
+/** Finding the other paths means reading all of sysfs, so that is left to the case in which names can be alike. */
+function nexusOf(route: KernelPath): OwnNexus {
+  const nexus = kernelNexus(route.folder);
+  const mayBeAlike = !nexus.targetPort && nexus.ports.some(({ protocol }) => protocol !== 'iscsi');
+  return mayBeAlike ? { ...nexus, pathsFromPort: pathsFromAdapter(route) } : nexus;
+}
 
 async function openPath(
   route: KernelPath,
@@ -28,7 +37,7 @@ async function openPath(
   deadline: Deadline,
   trace?: Trace,
 ): Promise<OpenedPath> {
-  const nexus = kernelNexus(route.folder);
+  const nexus = nexusOf(route);
   let path: Path | undefined;
   try {
     const trouble = pathTrouble(route);
@@ -41,6 +50,7 @@ async function openPath(
       notes,
       trace,
     );
+    path.obstacle = obstacleOn(route);
     if (alone) path.bePatient();
     return { path, identity: await identify(path, deadline) };
   } catch (error) {
@@ -100,6 +110,7 @@ export async function openKernelUnit(address: KernelAddress, deadline: Deadline,
     deadPaths,
     map: device.map,
     partOf: device.map === null && only ? mapAbove(only) : null,
+    host: { ports: livePorts(), initiatorName: defaultInitiatorName().name },
     notes,
   };
 }

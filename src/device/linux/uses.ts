@@ -3,7 +3,7 @@ import { closeSync, constants, openSync, readdirSync, readlinkSync } from 'node:
 import { basename } from 'node:path';
 import { errnoOf } from '../../errors.ts';
 import { isKernelUnit, type Unit } from '../unit.ts';
-import { unitsWith } from './by-identity.ts';
+import { unitsLike } from './by-identity.ts';
 import { blockFolderOf, inspectNode, isMultipath, mapNameOf } from './kernel-device.ts';
 import { forgetLocalDevices, withSiblings } from './local-devices.ts';
 import { mountPointsOf } from './mounts.ts';
@@ -24,13 +24,8 @@ export const scsiFolderNamed = (name: string): string | null => inspectNode(name
 
 function scsiFoldersOf(unit: Unit): string[] {
   forgetLocalDevices();
-  const { wwid, serial } = unit.identity;
-  const wanted = wwid ? { wwid } : serial ? { serial } : null;
-  const alike = (wanted ? unitsWith(wanted) : []).filter(
-    ({ recorded }) => !serial || !recorded.serial || recorded.serial === serial,
-  );
   const own = isKernelUnit(unit) ? unit.paths.map(({ name }) => withSiblings(inspectNode(name), 'wwid')) : [];
-  return [...own, ...alike].flatMap(({ paths }) => paths.flatMap(({ folder }) => folder ?? []));
+  return [...own, ...unitsLike(unit.identity)].flatMap(({ paths }) => paths.flatMap(({ folder }) => folder ?? []));
 }
 
 const holdersOf = (folder: string): string[] =>

@@ -1,6 +1,6 @@
 /**
- * READ FULL STATUS, sent only with room for all of its reply. SCST writes past the end of a buffer that is too short,
- * which crashes its kernel, and it can go by any vendor's name.
+ * READ FULL STATUS, sent only with room for all of its reply. SCST and LIO can write past the end of a buffer that is
+ * too short, which crashes their kernel, and both go by other vendors' names.
  */
 import type { Deadline } from '../../deadline.ts';
 import { asScsiprError, ScsiprError } from '../../errors.ts';
@@ -10,7 +10,7 @@ import { decodeCapabilities, type Capabilities } from '../../scsi/capabilities.t
 import { decodeKeys, persistentReserveIn, USUAL_ALLOCATION } from '../../scsi/pr-in.ts';
 import type { Identity } from '../identify.ts';
 import type { Path } from '../path.ts';
-import { cutsSafely, isIstgt, isLio } from '../quirks.ts';
+import { quirksOf } from '../quirks.ts';
 import { LARGEST_ENTRY, sendRead } from './read-reply.ts';
 
 /** For the nexuses that register between the count and the reading. */
@@ -40,16 +40,11 @@ async function readLong(
   needed: number,
   deadline: Deadline,
 ): Promise<Answer | ScsiprError> {
-  const most = isIstgt(identity) ? USUAL_ALLOCATION : LIMITS.replyBytes;
-  const mayBeCut = async (): Promise<boolean> =>
-    isLio(identity) && cutsSafely(identity, await readCapabilities(path, deadline));
-  if (needed > most && !(await mayBeCut()))
-    return withheld(`this many keys may need ${needed} bytes, and a reply has at most ${most}`);
+  const most = quirksOf(identity).mostReplyBytes;
+  if (needed > most) return withheld(`this many keys may need ${needed} bytes, and a reply has at most ${most}`);
   const room = Math.min(2 * needed, most);
   const answer = await sendRead(path, 'full-status', room, deadline.share(1 / 2)).catch(asScsiprError);
   if (!(answer instanceof ScsiprError) && (succeeded(answer) || conflicted(answer))) return answer;
-  // qemu-pr-helper passes on no more than the usual.
-  if (await mayBeCut()) return sendRead(path, 'full-status', USUAL_ALLOCATION, deadline);
   const failure = answer instanceof ScsiprError ? answer.message.replace(/\.$/, '') : describeVerdict(answer);
   return withheld(`it failed with the ${room} bytes of room that this many keys call for (${failure})`);
 }

@@ -1,7 +1,6 @@
 /** PERSISTENT RESERVE IN, with the allocation length that the reply needs. */
 import type { Deadline } from '../../deadline.ts';
 import { ScsiprError } from '../../errors.ts';
-import { LIMITS } from '../../limits.ts';
 import {
   describeVerdict,
   isIllegalRequest,
@@ -14,7 +13,7 @@ import { persistentReserveIn, PR_IN_NAMES, USUAL_ALLOCATION, type PrInAction } f
 import { ASC } from '../../scsi/sense.ts';
 import type { Identity } from '../identify.ts';
 import type { Path } from '../path.ts';
-import { isIstgt } from '../quirks.ts';
+import { quirksOf } from '../quirks.ts';
 
 /** A full status descriptor with the longest TransportID. */
 export const LARGEST_ENTRY = 24 + 256;
@@ -34,7 +33,7 @@ export async function readReply(
   action: Exclude<PrInAction, 'full-status'>,
   deadline: Deadline,
 ): Promise<Answer> {
-  const most = isIstgt(identity) ? USUAL_ALLOCATION : LIMITS.replyBytes;
+  const most = quirksOf(identity).mostReplyBytes;
   let room = USUAL_ALLOCATION;
   let answer = await sendRead(path, action, room, deadline);
   while (succeeded(answer) && room < most && roomNeeded(action, answer, room) > 0) {

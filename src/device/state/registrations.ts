@@ -48,7 +48,7 @@ export function joinRegistrations(
   const described = descriptors.map(fromDescriptor);
   const unflagged = trustHolderBits ? bare : [...bare, ...described.map(({ key }) => key)];
   const sharers = unflagged.filter((key) => key === reservation?.key).length;
-  const found = trustHolderBits && described.some(({ holder }) => holder);
+  const found = trustHolderBits && described.some(({ holder }) => holder === true);
 
   const holderByKey = (key: bigint): boolean | null => {
     if (!reservation) return false;

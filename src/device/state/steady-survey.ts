@@ -2,7 +2,7 @@
 import { LIMITS } from '../../limits.ts';
 import type { PersistentReservation, StatusDescriptor } from '../../scsi/pr-in.ts';
 import { agreeOnHolder, undescribed } from './registrations.ts';
-import { isUnexplainedConflict } from './spc2-verdict.ts';
+import { isUnexplainedConflict } from './spc2-signs.ts';
 import type { Replies, Survey } from './survey.ts';
 
 export function heldIn({ reservation }: Replies): PersistentReservation | null {

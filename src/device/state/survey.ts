@@ -1,7 +1,7 @@
 /** One round of every read that a snapshot needs. */
 import type { Deadline } from '../../deadline.ts';
 import { asScsiprError, ScsiprError, type Warning } from '../../errors.ts';
-import { idleStateIn, type IdleState } from '../../scsi/alua.ts';
+import { idleStateIn, isNotReady } from '../../scsi/alua.ts';
 import { conflicted, describeVerdict, succeeded, type Answer } from '../../scsi/answer.ts';
 import { decodeCapabilities, type Capabilities } from '../../scsi/capabilities.ts';
 import { TEST_UNIT_READY } from '../../scsi/command.ts';
@@ -17,9 +17,10 @@ import {
 } from '../../scsi/pr-in.ts';
 import type { Identity } from '../identify.ts';
 import type { Path } from '../path.ts';
-import { isTgt } from '../quirks.ts';
+import { quirksOf } from '../quirks.ts';
 import { readFullStatus } from './read-full-status.ts';
 import { isUnsupported, readError, readReply } from './read-reply.ts';
+import type { PathAnswers } from './snapshot.ts';
 
 export interface Replies {
   readonly keys: KeysReply;
@@ -60,6 +61,15 @@ function essentials(keys: Answer, reservation: Answer): Survey['replies'] {
   return { keys: decodeKeys(keys.data), reservation: decodeReservation(reservation.data), fullStatus: null };
 }
 
+export async function readKeysAndReservation(
+  path: Path,
+  identity: Identity,
+  deadline: Deadline,
+): Promise<Survey['replies']> {
+  const read = (action: 'keys' | 'reservation'): Promise<Answer> => readReply(path, identity, action, deadline);
+  return essentials(...(await Promise.all([read('keys'), read('reservation')])));
+}
+
 /** It costs a round trip of its own, as its room comes from the count of keys. */
 async function fullStatusAfter(
   keys: Answer,
@@ -70,22 +80,29 @@ async function fullStatusAfter(
 ): Promise<FullStatusReply | null> {
   const answer = await readFullStatus(path, keys.data, () => identity, deadline);
   if (!(answer instanceof ScsiprError)) return optional('full-status', answer, decodeFullStatus, warnings);
-  // tgt has none to miss.
-  if (!isTgt(identity))
+  if (!quirksOf(identity).lacksFullStatus)
     warnings.push({ code: 'full-status-skipped', message: `${answer.message} So no initiator is named.` });
   return null;
 }
 
-/**
- * Reads through `path`. `others` only get a TEST UNIT READY, which shows an SPC-2 reservation from outside.
- * The path's state goes into `idleStates`, as it is wanted even when the reading fails.
- */
+export interface SurveyOptions {
+  /** Whether to ask who has each key, by READ FULL STATUS. */
+  readonly names: boolean;
+  /** Other sessions of ours. They only get a TEST UNIT READY, which shows an SPC-2 reservation from outside. */
+  readonly otherSessions?: readonly Path[];
+}
+
+function readinessIn(ready: Answer): PathAnswers['ready'] {
+  return succeeded(ready) ? 'ready' : conflicted(ready) ? 'conflict' : isNotReady(ready) ? 'not-ready' : undefined;
+}
+
+/** Reads through `path`. Its own state goes into `pathAnswers`, as that is wanted even when the reading fails. */
 export async function survey(
   path: Path,
-  others: readonly Path[],
   identity: Identity,
+  { names, otherSessions: others = [] }: SurveyOptions,
   deadline: Deadline,
-  idleStates: Map<Path, IdleState>,
+  pathAnswers: Record<string, PathAnswers>,
 ): Promise<Survey> {
   const read = (action: Exclude<PrInAction, 'full-status'>): Promise<Answer> =>
     readReply(path, identity, action, deadline);
@@ -99,9 +116,8 @@ export async function survey(
   const answers = [ready, ...elsewhere];
   const pathsWhere = (test: (answer: Answer) => boolean): Path[] =>
     [path, ...others].filter((_, index) => answers[index] && test(answers[index]));
-  const idle = idleStateIn(keys) ?? idleStateIn(reservation) ?? idleStateIn(ready);
-  if (idle) idleStates.set(path, idle);
-  else idleStates.delete(path);
+  const idle = idleStateIn(keys) ?? idleStateIn(reservation) ?? idleStateIn(ready) ?? undefined;
+  pathAnswers[path.name] = { idle, ready: readinessIn(ready) };
   const warnings: Warning[] = [];
   const replies = essentials(keys, reservation);
   const anyoneToName =
@@ -109,9 +125,10 @@ export async function survey(
     (replies.keys.length > 8 || replies.reservation.reservations.length > 0 || conflicted(ready));
   return {
     path,
-    replies: anyoneToName
-      ? { ...replies, fullStatus: await fullStatusAfter(keys, path, identity, deadline, warnings) }
-      : replies,
+    replies:
+      names && anyoneToName
+        ? { ...replies, fullStatus: await fullStatusAfter(keys, path, identity, deadline, warnings) }
+        : replies,
     capabilities: optional('capabilities', capabilities, decodeCapabilities, warnings),
     refused: pathsWhere(conflicted),
     admitted: pathsWhere(succeeded),

@@ -1,25 +1,29 @@
 /** A change from end to end: open and read its devices, get consent, run the engine, and report. */
+import type { Reading } from '../../assess/registration.ts';
+import { diskKey } from '../../assess/same-disk.ts';
 import type { Deadline } from '../../deadline.ts';
 import type { DeviceAddress } from '../../device/address.ts';
-import { diskKey } from '../../assess/same-disk.ts';
 import { notSupportedError } from '../../device/state/read-reply.ts';
 import { UNREADABLE } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
 import { asScsiprError, interrupted, ScsiprError } from '../../errors.ts';
 import { describeVerdict } from '../../scsi/answer.ts';
 import { inOrder, listOf } from '../../text.ts';
-import { askConsent, dangerOf, describeCost, notConfirmed } from './explain/consent.ts';
+import { overviewOf } from '../inspect/overview.ts';
+import { untilSignal, within, type Run } from '../run/context.ts';
+import { inParallel, unopened } from '../run/each-unit.ts';
+import { probeAccess, readState } from '../run/read-state.ts';
+import { reportOn, type ChangeRecord, type Prediction, type Report } from '../run/report.ts';
+import { askDevices, type Opened } from './drivers/devices.ts';
+import { askModel } from './drivers/model.ts';
+import { Engine, type MutableDiskRun } from './engine.ts';
+import { describeKernelCost } from './explain/consent.ts';
 import { warningsOnSteps } from './explain/side-effects.ts';
 import { describeStop, wouldFail } from './explain/stops.ts';
 import { describeSuccess } from './explain/successes.ts';
-import { inParallel, unopened } from '../run/each-unit.ts';
-import { overviewOf } from '../inspect/overview.ts';
-import { reportOn, type ChangeRecord, type Prediction, type Report } from '../run/report.ts';
-import { look, untilSignal, type Run } from '../run/context.ts';
-import { askDevices, type Opened } from './drivers/devices.ts';
-import { Engine, type MutableDiskRun } from './engine.ts';
-import { askModel } from './drivers/model.ts';
+import { costsOf, getConsent } from './get-consent.ts';
 import { commandOf, hasChanged, type Change } from './plan.ts';
+import { needsNames } from './plans/steps.ts';
 import { informMultipathd } from './tell-multipathd.ts';
 
 export const UNTOUCHED: ChangeRecord = { changed: false, summary: null, steps: [] };
@@ -45,10 +49,14 @@ async function prepare(
   const throwaway = { ...run.login, isid: undefined, stable: false };
   const watched = change.legacy && address.kind === 'iscsi' && unit.paths[0].kind === 'stable';
   const otherSessions = watched ? [await run.devices.urlPath(address, throwaway, unit.notes, deadline)] : [];
-  const now = await look(run, unit, change.despite ? deadline.share(1 / 3) : deadline, otherSessions).catch(
-    asScsiprError,
-  );
-  const device = { unit, otherSessions, remainingMs: deadline.remaining };
+  const time = change.despite ? deadline.share(1 / 3) : deadline;
+  let detail = { names: !change.namesOptional, otherSessions };
+  let now = await readState(run, unit, time, detail).catch(asScsiprError);
+  if (!detail.names && !(now instanceof ScsiprError) && needsNames({ unit, now })) {
+    detail = { names: true, otherSessions };
+    now = await readState(run, unit, time, detail);
+  }
+  const device = { unit, detail, remainingMs: deadline.remaining };
   if (now instanceof ScsiprError) {
     if (!change.despite?.includes(now.code)) throw now;
     return { ...device, now: UNREADABLE, unreadable: now.code };
@@ -84,16 +92,17 @@ async function openAll(addresses: readonly DeviceAddress[], change: Change, run:
   return results;
 }
 
-/** Stops the devices that the user does not agree to change. */
-async function getConsent(engine: Engine, change: Change, opened: readonly Opened[], run: Run): Promise<void> {
-  const rehearsal = new Engine(change, opened, { batch: run.batch, shown: false });
-  const predict = askModel(rehearsal.run(), opened, change.keys[0]);
-  const waiting = engine.disks.filter(({ stop }) => !stop);
-  const costs = waiting.map(({ unit }) => describeCost(unit.name, dangerOf(change.intent), predict(unit).losses));
-  const consent = await askConsent(costs, run);
-  if (consent) return;
-  for (const [index, disk] of waiting.entries())
-    disk.stop = { why: notConfirmed(costs[index] ?? '', consent !== null), at: disk.now };
+/** How long the probes for a report may keep its caller waiting. */
+const REPORT_PROBES_MS = 5000;
+
+/** The state to report, with the disk's own word on who may write. A plan that gives access has asked for that already. */
+async function stateToReport(disk: MutableDiskRun, run: Run): Promise<Reading | null> {
+  const { unit, first, now, proofs, current, probed } = disk;
+  const reading = run.dryRun ? { unit, now: first } : { unit, now, proofs };
+  if (!current || reading.now === UNREADABLE) return null;
+  if (probed && !run.dryRun) return reading;
+  const time = run.signal.aborted ? 0 : Math.min(run.timeoutMs, REPORT_PROBES_MS);
+  return { ...reading, now: (await within(time, 0, run, (deadline) => probeAccess(reading, 'verify', deadline))).now };
 }
 
 function reportOf(
@@ -101,11 +110,10 @@ function reportOf(
   error: ScsiprError | undefined,
   change: Change,
   run: Run,
+  state: Reading | null,
   prediction?: Prediction,
-  latest = disk.now,
 ): Report {
   const { unit } = disk;
-  const state = prediction ? disk.first : disk.current ? latest : UNREADABLE;
   const changed = hasChanged(disk);
   const steps = disk.steps.map(({ path, request, answer, result }) => ({
     path: path.name,
@@ -117,7 +125,7 @@ function reportOf(
   return reportOn(unit, {
     error: error && prediction ? wouldFail(error) : error,
     warnings: [...warningsOnSteps(change.intent, disk), ...warnings],
-    overview: state === UNREADABLE ? undefined : overviewOf(unit, state),
+    overview: state && state.now !== UNREADABLE ? overviewOf(state) : undefined,
     change: prediction
       ? { changed: false, summary, steps, prediction: { ...prediction, changed: changed === true } }
       : { changed, summary, steps },
@@ -128,22 +136,26 @@ function reportOf(
 export async function changeDevices(addresses: readonly DeviceAddress[], run: Run, change: Change): Promise<Report[]> {
   const results = await openAll(addresses, change, run);
   const opened = results.filter((result) => 'unit' in result);
-  const shown = change.dangerous === true && !run.yes && !run.dryRun;
+  const costs = await costsOf(change, opened, run);
+  const shown =
+    (change.dangerous === true || [...costs.values()].some(({ kernel }) => kernel)) && !run.yes && !run.dryRun;
   const engine = new Engine(change, opened, { batch: run.batch, shown });
   const { disks } = engine;
   const missing = results.find((result) => 'device' in result)?.device;
   if (run.signal.aborted || (change.contended && (missing ?? disks.some(({ stop }) => stop)))) {
     for (const disk of disks) disk.stop ??= { why: 'not-attempted', at: disk.now };
   }
-  if (shown && disks.some(({ stop }) => !stop)) await getConsent(engine, change, opened, run);
+  if (shown && disks.some(({ stop }) => !stop)) await getConsent(engine.disks, change, costs, run);
 
   const predict = run.dryRun ? askModel(engine.run(), opened, change.keys[0]) : undefined;
   if (!predict) await askDevices(engine.run(), opened, run);
 
+  const states = await inParallel(disks, (disk) => stateToReport(disk, run));
+
   const culprit = missing ?? disks.find(({ stop }) => stop && stop.why !== 'not-attempted')?.unit.name ?? '';
   const reports = new Map<Unit, Report>();
   let touched = change.contended === true && disks.some((disk) => hasChanged(disk) !== false);
-  for (const disk of disks) {
+  for (const [index, disk] of disks.entries()) {
     const { unit, now, started, stop } = disk;
     touched ||= hasChanged(disk) !== false;
     const idle = run.signal.aborted && stop?.why === 'not-attempted';
@@ -153,8 +165,14 @@ export async function changeDevices(addresses: readonly DeviceAddress[], run: Ru
     const prediction = started && predict ? { ...predict(unit), snapshot: now } : undefined;
     if (prediction) run.rehearsal?.set(diskKey(unit), now);
     const told = error || predict ? undefined : await informMultipathd(change, disk, run);
-    const report = reportOf(disk, error ?? told?.error, change, run, prediction, told?.now);
-    reports.set(unit, { ...report, warnings: [...report.warnings, ...(told?.warnings ?? [])] });
+    const state = told?.now ? { unit, now: told.now } : (states[index] ?? null);
+    const report = reportOf(disk, error ?? told?.error, change, run, state, prediction);
+    const kernel = disk.steps.length > 0 ? costs.get(unit)?.kernel : undefined;
+    const warnings = [
+      ...(told?.warnings ?? []),
+      ...(kernel ? [{ code: 'kernel-access', message: describeKernelCost(kernel) }] : []),
+    ];
+    reports.set(unit, { ...report, warnings: [...report.warnings, ...warnings] });
     run.devices.release(unit);
   }
   return results.map((result) => ('unit' in result ? (reports.get(result.unit) as Report) : result));

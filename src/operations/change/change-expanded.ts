@@ -94,7 +94,7 @@ export async function changeExpanded(
     const consent = await run.ask(listing);
     const cost = ({ from }: Listed): string =>
       `This will change ${disks.length === 1 ? 'this whole disk' : `${disks.length} whole disks, and this is one`}${from.length > 0 ? `, found through ${listOf(from)}` : ''}.`;
-    if (!consent) return refuseAll(listed, (entry) => notConfirmed(cost(entry), consent !== null));
+    if (consent !== true) return refuseAll(listed, (entry) => notConfirmed(cost(entry), consent !== null));
   }
   onListed?.(disks);
   // A dangerous change has a question of its own, and one answer covers both.

@@ -1,31 +1,27 @@
 /** What each command does to the state, as far as two readings can show it. */
-import { isSameNexus, type ReportedNexus } from '../../device/nexus.ts';
+import { hasLetGo, isFree, isReservedAs, keyHolds } from '../../assess/goals.ts';
+import { hasInitiatorOf, isMeantBy, isSameHost } from '../../assess/ownership.ts';
+import { holds } from '../../assess/registration.ts';
+import { arrivals, departures, fingerprint, isPrintedAlike, reservationText } from '../../assess/sameness.ts';
 import type { Route } from '../../device/path.ts';
-import { isLio, isTgt } from '../../device/quirks.ts';
+import { quirksOf } from '../../device/quirks.ts';
 import {
   anySpc2,
-  fingerprint,
-  holds,
   isListed,
   persistentIn,
-  reservationText,
   spc2In,
   withKey,
   type Registration,
   type Snapshot,
 } from '../../device/state/snapshot.ts';
-import { arrivals, departures } from '../../assess/sameness.ts';
 import { hidesOwnSpc2, type Unit } from '../../device/unit.ts';
+import { ScsiprError } from '../../errors.ts';
+import { groupBy } from '../../group-by.ts';
 import type { ChangeRequest } from '../../model/apply.ts';
 import { isRegister } from '../../model/features.ts';
 import type { PrOut } from '../../scsi/pr-out.ts';
-import { covers, nodeName } from '../../scsi/transport-id-text.ts';
-import { hasLetGo, isFree, isReservedAs, keyHolds, type Truth } from '../../assess/goals.ts';
-import { actionOf, type Order } from './plan.ts';
-
-/** Some arrays keep one registration for all target ports, so only another initiator rules a path out. */
-const mayBeOn = ({ nexus }: Route, reported: ReportedNexus): boolean =>
-  isSameNexus({ ...nexus, targetPort: null }, reported) !== false;
+import type { Truth } from '../../uncertain.ts';
+import { actionOf, isGood, isUnregister, type Order, type Sent } from './plan.ts';
 
 /** The reservation is the one that a request asks for, and nothing shows that another initiator holds it. */
 export function isHeldAs(
@@ -35,13 +31,18 @@ export function isHeldAs(
 ): boolean {
   const held = persistentIn(now);
   const holder = action === 'replace-lost-reservation' ? (serviceActionKey ?? 0n) : key;
-  return held !== null && isReservedAs(now, type, element) && keyHolds(now, holder) === true && mayBeOn(path, held);
+  return (
+    held !== null &&
+    isReservedAs(now, type, element) &&
+    keyHolds(now, holder) === true &&
+    hasInitiatorOf(path, held) !== false
+  );
 }
 
 export function hasMoved({ serviceActionKey, transportIds = [], type }: PrOut, now: Snapshot): boolean {
   const held = persistentIn(now);
   if (!held || held.key !== serviceActionKey || held.type !== type) return false;
-  return transportIds.every((to) => !held.initiator || nodeName(held.initiator) === nodeName(to));
+  return transportIds.every((to) => isSameHost(held.initiator, to) !== false);
 }
 
 function registered(request: PrOut, earlier: Snapshot, now: Snapshot): Truth {
@@ -63,11 +64,13 @@ function preempted(
   now: Snapshot,
 ): Truth {
   if (!now.complete) return null;
-  // Whoever preempts its own key loses it, unless that takes the reservation. tgt always spares the sender, and LIO under type 7 or 8.
+  // Whoever preempts its own key loses it, unless that takes the reservation.
   const holder = persistentIn(earlier)?.key;
-  const spared = holder === key || isTgt(identity) || (isLio(identity) && holder === 0n);
+  const { sparesPreempter } = quirksOf(identity);
+  const spared =
+    holder === key || sparesPreempter === 'always' || (sparesPreempter === 'under-all-registrants' && holder === 0n);
   if (victim === key) return withKey(now, key).length <= 1 && (!spared || isListed(now, key));
-  if (victim !== 0n) return !isListed(now, victim) && isListed(now, key);
+  if (victim !== 0n) return isListed(now, victim) === false && isListed(now, key);
   // Racing hosts may register at any moment, so only those who were there count.
   const others = (entries: readonly Registration[]): number => entries.filter((entry) => entry.key !== key).length;
   return others(departures(earlier, now)) === others(earlier.registrations ?? []) && isListed(now, key);
@@ -112,11 +115,46 @@ export function reach(request: ChangeRequest, key: bigint, earlier: Snapshot): n
   if (action === 'clear' || action === 'replace-lost-reservation') return Infinity;
   if (actionOf(request) === 'preempt') return other === 0n || other === key ? Infinity : 0;
   if (action === 'register-and-move') {
-    const isDestination = ({ initiator }: Registration): boolean =>
-      transportIds.some((to) => initiator && covers(to, initiator));
-    return withKey(earlier, key).filter(isDestination).length + (request.unregister ? 1 : 0);
+    return (
+      withKey(earlier, key).filter((entry) => isMeantBy(transportIds, entry)).length + (request.unregister ? 1 : 0)
+    );
   }
   if (!isRegister(request) || other === key || (action === 'register' && request.key !== key)) return 0;
-  // A registration made with ALL_TG_PT takes its fellows with it.
+  // A registration made with ALL_TG_PT takes those on the other target ports with it.
   return other === 0n || allTargetPorts || transportIds.length > 0 ? Infinity : 1;
+}
+
+/** A REGISTER of a key to itself is sent only to prove that key, which is not worth other hosts' keys. */
+export function wouldShiftKeys({ identity }: Unit, request: ChangeRequest): boolean {
+  if (request.kind !== 'pr-out' || !isRegister(request) || request.aptpl) return false;
+  return quirksOf(identity).registerShiftsKeys && request.key !== 0n && request.key === request.serviceActionKey;
+}
+
+/** The registrations of other nexuses that a command has changed or removed, though it should have left them alone. */
+export function bystandersOf(
+  unit: Unit,
+  sent: Pick<Sent, 'path' | 'request' | 'answer' | 'earlier' | 'later'>,
+): Registration[] {
+  const { path, request, earlier, later } = sent;
+  if (request.kind !== 'pr-out' || !isGood(sent) || later instanceof ScsiprError) return [];
+  const { uncountedUnregister, registerShiftsKeys } = quirksOf(unit.identity);
+  const uncounted = ['reserve', 'release'].includes(request.action) || (isUnregister(request) && uncountedUnregister);
+  // Only the generation tells our command's doing from that of another host, which may have acted at the same time.
+  if (!later.generation || earlier.generation === null) return [];
+  if ((later.generation - earlier.generation) >>> 0 > (uncounted ? 0 : 1)) return [];
+  const gone = departures(earlier, later);
+  const byKey = groupBy(gone, ({ key }) => key);
+  const { transportIds = [] } = request;
+  return gone.filter((entry) => {
+    // A host that has unregistered leaves no other trace there.
+    if (
+      uncountedUnregister &&
+      !registerShiftsKeys &&
+      !later.registrations?.some((other) => isPrintedAlike(entry, other))
+    )
+      return false;
+    if (transportIds.length > 0 && (!entry.initiator || isMeantBy(transportIds, entry))) return false;
+    if (isRegister(request) && isSameHost(path.nexus.ports[0], entry.initiator) === false) return true;
+    return (byKey.get(entry.key)?.length ?? 0) > reach(request, entry.key, earlier);
+  });
 }

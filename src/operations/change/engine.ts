@@ -2,35 +2,29 @@
  * Takes a change through its devices. It does no I/O itself: it yields questions, and a real device, a dry run
  * or the race checker answers them. The same answers always give the same questions.
  */
+import { refusedPaths } from '../../assess/goals.ts';
+import { holds, namedKeys, type Proofs, type Reading } from '../../assess/registration.ts';
 import { identityKey } from '../../assess/same-disk.ts';
-import {
-  disagreementIn,
-  fingerprint,
-  holds,
-  isListed,
-  persistentIn,
-  UNREADABLE,
-  type Snapshot,
-} from '../../device/state/snapshot.ts';
-import { departures } from '../../assess/sameness.ts';
+import { departures, fingerprint } from '../../assess/sameness.ts';
+import { isListed, persistentIn, UNREADABLE, type Snapshot } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
 import { ScsiprError } from '../../errors.ts';
 import type { ChangeRequest } from '../../model/apply.ts';
 import type { Verdict } from '../../scsi/answer.ts';
 import { inOrder } from '../../text.ts';
-import type { Proofs, Reading, Truth } from '../../assess/goals.ts';
-import { reach, shows } from './effects.ts';
+import type { Truth } from '../../uncertain.ts';
+import { bystandersOf, reach, shows, wouldShiftKeys } from './effects.ts';
 import { judge, mayHaveRun, vanishedKey } from './judge.ts';
 import {
   hasChanged,
   isGood,
-  namedKeys,
   order,
   type Change,
+  type DiskRun,
   type Order,
   type Reason,
-  type DiskRun,
   type Sent,
+  type Steps,
   type Stop,
 } from './plan.ts';
 import { PROMISES, type Promises } from './promises.ts';
@@ -41,6 +35,8 @@ export interface Question {
   readonly unit: Unit;
   readonly order?: Order;
   readonly again?: boolean;
+  /** The reading is to ask the disk whether each path may write. */
+  readonly probe?: boolean;
 }
 
 /** An order that has left, but got no answer. A bare error means that it never left. */
@@ -52,7 +48,7 @@ export type Reply = Snapshot | Verdict | Silence | ScsiprError;
 
 export type Asking<Result> = Generator<Question, Result, Reply>;
 
-/** A scene as the engine keeps it, and what became of it. */
+/** A disk's run as the engine keeps it, and what became of it. */
 export interface MutableDiskRun extends DiskRun {
   now: Snapshot;
   start: Snapshot;
@@ -63,10 +59,12 @@ export interface MutableDiskRun extends DiskRun {
   alias: boolean;
   /** False when the last reading failed, so that `now` is out of date. */
   current: boolean;
+  /** Whether the last reading asked the disk who may write. */
+  probed: boolean;
   started: boolean;
   /** How many orders had been sent, on all devices, at its last reading. */
   readAfter: number;
-  /** The orders to its kin since then that may have been carried out. */
+  /** The orders since then, to any device of its identity, that may have been carried out. */
   unread: { readonly request: ChangeRequest; readonly through: MutableDiskRun }[];
   /** Unset means success. */
   stop?: { readonly why: Stop; readonly at: Snapshot };
@@ -102,7 +100,7 @@ export class Engine {
     this.disks = inTurn(readings).map(({ unit, now }) => {
       const sameIdentity = byIdentity.get(identityKey(unit)) ?? [];
       const proofs = promises.proofsAtFirst({ unit, now });
-      const fresh = { alias: false, current: true, started: false, readAfter: 0, unread: [], steps: [] };
+      const fresh = { alias: false, current: true, probed: false, started: false, readAfter: 0, unread: [], steps: [] };
       const disk: MutableDiskRun = {
         ...fresh,
         unit,
@@ -133,13 +131,13 @@ export class Engine {
     }
     for (const disk of disks.filter(({ stop }) => !stop)) end(disk, yield* this.verify(disk, true));
     for (const disk of taken.size > 0 ? [...disks].reverse() : []) {
-      if (disks.length > 1 && hasChanged(disk) !== false) yield* this.read(disk, true);
+      if (disks.length > 1 && hasChanged(disk) !== false) yield* this.read(disk, { again: true });
       yield* this.undo(disk);
     }
   }
 
   private guard(disk: MutableDiskRun): Reason | undefined {
-    return disagreementIn(disk.now) && !this.change.legacy ? 'paths-disagree' : this.change.guard?.(disk);
+    return disk.now.disagreement !== null && !this.change.legacy ? 'paths-disagree' : this.change.guard?.(disk);
   }
 
   private *work(disk: MutableDiskRun): Asking<Stop | undefined> {
@@ -152,23 +150,33 @@ export class Engine {
     }
     for (let round = 1; ; round++) {
       disk.start = disk.now;
-      const stop = this.guard(disk) ?? (yield* this.follow(disk)) ?? (yield* this.verify(disk, false));
+      let stop = this.guard(disk) ?? (yield* this.attempt(disk, this.change.plan(disk)));
+      if (stop === 'unmet' && this.change.restoreAccess && refusedPaths(disk).length > 0)
+        stop = yield* this.attempt(disk, this.change.restoreAccess(disk));
       if (stop !== 'unmet' || disk.steps.length > 0 || round === ROUNDS) return stop;
     }
   }
 
-  private *follow(disk: MutableDiskRun): Asking<Stop | undefined> {
-    const plan = this.change.plan(disk);
+  private *attempt(disk: MutableDiskRun, plan: Steps): Asking<Stop | undefined> {
+    const stop = yield* this.follow(disk, plan);
+    // A plan can see a fence that its own command hides from `noticeLosses`.
+    if (stop === 'fenced' && this.taken.size === 0) for (const key of this.change.keys) this.taken.add(key);
+    return stop ?? (yield* this.verify(disk, false));
+  }
+
+  private *follow(disk: MutableDiskRun, plan: Steps): Asking<Stop | undefined> {
     // A fence goes through the devices in our order, so it shows first on the first that has our key.
     const firstWithKey = this.disks.find(
-      (other) => other === disk || (other.started && [...this.ownKeys].some((key) => isListed(other.now, key))),
+      (other) =>
+        other === disk || (other.started && [...this.ownKeys].some((key) => isListed(other.now, key) === true)),
     );
     for (let next = plan.next(); ;) {
       if (next.done) return next.value;
+      if (wouldShiftKeys(disk.unit, next.value.request)) return 'proof-would-harm';
       if (
         firstWithKey?.current &&
         firstWithKey !== disk &&
-        !(yield* this.read(firstWithKey, true)) &&
+        !(yield* this.read(firstWithKey, { again: true })) &&
         this.taken.size > 0
       ) {
         end(firstWithKey, this.commonStop(firstWithKey));
@@ -200,15 +208,21 @@ export class Engine {
         return commonStop;
       if (['mismatch', 'despite', 'unknown'].includes(sent.ending) || (unexpected && commonStop)) return sent;
       if (commonStop) return commonStop;
+      if (bystandersOf(disk.unit, sent).length > 0) return 'bystander-changed';
       next = plan.next(sent);
     }
   }
 
   /** The one place where success is granted. */
   private *verify(disk: MutableDiskRun, again: boolean): Asking<Stop | undefined> {
-    if (!disk.current || this.promises.needsAnotherReading(disk, this.sent - disk.readAfter)) {
+    const probe = this.change.restoreAccess !== undefined;
+    if (
+      !disk.current ||
+      (probe && !disk.probed) ||
+      this.promises.needsAnotherReading(disk, this.sent - disk.readAfter)
+    ) {
       const known = this.taken.size;
-      const failure = yield* this.read(disk, again);
+      const failure = yield* this.read(disk, { again, probe });
       if (failure) return hasChanged(disk) === false ? failure : 'unverified';
       const commonStop = this.commonStop(disk);
       if (commonStop === 'paths-disagree' || this.taken.size > known) return commonStop;
@@ -224,7 +238,7 @@ export class Engine {
 
   /** What stops every plan. */
   private commonStop(disk: MutableDiskRun): Reason | undefined {
-    if (disagreementIn(disk.now)) return 'paths-disagree';
+    if (disk.now.disagreement !== null) return 'paths-disagree';
     if (this.taken.size === 0) return undefined;
     return this.change.beaten?.(disk) ? 'beaten' : 'fenced';
   }
@@ -232,16 +246,17 @@ export class Engine {
   /** Returns why it failed, if it did. A surprise is read twice, as a reply can be damaged on its way. */
   private *read(
     disk: MutableDiskRun,
-    again = false,
+    how: Pick<Question, 'again' | 'probe'> = {},
     expected?: (now: Snapshot) => Truth,
   ): Asking<ScsiprError | undefined> {
     for (let surprised = false; ; surprised = true) {
-      const now = (yield { unit: disk.unit, again }) as Snapshot | ScsiprError;
+      const now = (yield { unit: disk.unit, ...how }) as Snapshot | ScsiprError;
       disk.current = !(now instanceof ScsiprError);
       if (now instanceof ScsiprError) return now;
       this.noticeLosses(disk, now);
       if (!surprised && expected && expected(now) !== true) continue;
       [disk.now, disk.unread, disk.readAfter] = [now, [], this.sent];
+      disk.probed = how.probe ?? false;
       disk.seen.push(now);
       return undefined;
     }
@@ -254,7 +269,7 @@ export class Engine {
     const ours = disk.unread.filter(({ through }) => through === disk || this.isAlias({ ...disk, now }));
     const removable = (key: bigint): number =>
       ours.reduce((sum, { request }) => sum + reach(request, key, disk.now), 0);
-    if (!disagreementIn(now) && !this.change.leaves)
+    if (now.disagreement === null && !this.change.leaves)
       for (const key of this.promises.takenFromUs(gone, removable)) this.taken.add(key);
     const keys = new Map([...disk.proofs.keys].filter(([, key]) => !gone.has(key)));
     disk.proofs = { keys, holder: gone.has(persistentIn(disk.now)?.key ?? 0n) ? null : disk.proofs.holder };
@@ -270,7 +285,7 @@ export class Engine {
     if (mayHaveRun(answer, order.request))
       for (const { unread } of disk.sameIdentity) unread.push({ request: order.request, through: disk });
     const expected = isGood({ answer }) ? (now: Snapshot): Truth => shows(unit, order, earlier, now) : undefined;
-    const facts = { ...order, answer, earlier, later: (yield* this.read(disk, false, expected)) ?? disk.now };
+    const facts = { ...order, answer, earlier, later: (yield* this.read(disk, {}, expected)) ?? disk.now };
     const [ending, result] = judge(this.promises, unit, facts);
     const sent = { ...facts, ending, result };
     disk.steps.push(sent);
@@ -283,7 +298,7 @@ export class Engine {
   /** Takes back this run's registrations, last first. Nothing else is ever undone. */
   private *undo(disk: MutableDiskRun): Asking<void> {
     for (const step of [...disk.steps].reverse()) {
-      if (!disk.current || disk.stuck || disagreementIn(disk.now)) return;
+      if (!disk.current || disk.stuck || disk.now.disagreement !== null) return;
       const back = wayBack(disk, step, this.taken);
       if (!back) continue;
       // Whoever won the race may have removed it already.
@@ -309,7 +324,7 @@ function end(disk: MutableDiskRun, why: Stop | undefined): void {
 function inTurn(readings: readonly Reading[]): Reading[] {
   const ranked = readings.map((reading) => {
     const { unit, now } = reading;
-    const leads = persistentIn(now)?.key && unit.paths.some((path) => holds(path, now));
+    const leads = persistentIn(now)?.key && unit.paths.some((path) => holds(path, now) === true);
     return { reading, rank: `${identityKey(unit)} ${leads ? 0 : 1} ${unit.place}` };
   });
   return ranked.sort((a, b) => inOrder(a.rank, b.rank)).map(({ reading }) => reading);

@@ -1,5 +1,6 @@
 /** Puts a command's answer and the reading after it together. */
-import { anySpc2, disagreementIn, isListed, persistentIn, type Snapshot } from '../../device/state/snapshot.ts';
+import { aptplIs } from '../../assess/goals.ts';
+import { anySpc2, isListed, persistentIn, type Snapshot } from '../../device/state/snapshot.ts';
 import { hidesOwnSpc2, type Unit } from '../../device/unit.ts';
 import { ScsiprError } from '../../errors.ts';
 import type { ChangeRequest } from '../../model/apply.ts';
@@ -7,8 +8,7 @@ import { conflicted, isCommunicationFailure, type Verdict } from '../../scsi/ans
 import { isAllRegistrants } from '../../scsi/reservation-type.ts';
 import { SENSE_KEY } from '../../scsi/sense.ts';
 import { STATUS } from '../../scsi/status.ts';
-import { aptplIs } from '../../assess/goals.ts';
-import { footprint, isHeldAs, shows } from './effects.ts';
+import { bystandersOf, footprint, isHeldAs, shows } from './effects.ts';
 import { actionOf, isGood, meansConflict, type Ending, type Sent } from './plan.ts';
 import type { Promises } from './promises.ts';
 import { givesNewKey } from './undo.ts';
@@ -52,18 +52,23 @@ function wasFleeting(
 ): boolean {
   if (request.kind !== 'pr-out' || actionOf(request) !== 'preempt' || !isGood({ answer })) return false;
   const { key, serviceActionKey: victim = 0n } = request;
-  return victim !== 0n && (victim !== key || !isListed(earlier, key)) && earlier.generation !== later.generation;
+  return (
+    victim !== 0n && (victim !== key || isListed(earlier, key) !== true) && earlier.generation !== later.generation
+  );
 }
 
 export function judge(promises: Promises, unit: Unit, sent: Omit<Sent, 'ending' | 'result'>): [Ending, Sent['result']] {
   const { request, earlier, later } = sent;
   const verdict = sent.answer instanceof ScsiprError ? null : sent.answer;
   if (later instanceof ScsiprError) return ['unknown', 'unknown'];
-  if (disagreementIn(later)) return isGood(sent) ? ['mismatch', 'changed'] : ['unknown', 'unknown'];
+  if (later.disagreement !== null) return isGood(sent) ? ['mismatch', 'changed'] : ['unknown', 'unknown'];
   const shown = shows(unit, sent, earlier, later);
   const unseen =
     request.kind === 'reset' || (request.kind === 'spc2' && !anySpc2(earlier) && hidesOwnSpc2(unit, earlier.supported));
-  const moved = wasFleeting(sent, later) || footprint(request, earlier) !== footprint(request, later);
+  const moved =
+    wasFleeting(sent, later) ||
+    bystandersOf(unit, sent).length > 0 ||
+    footprint(request, earlier) !== footprint(request, later);
   if (isGood(sent)) {
     if (shown === null) return ['unknown', 'unknown'];
     return [shown ? 'done' : moved ? 'mismatch' : 'idle', moved || unseen ? 'changed' : 'unchanged'];
@@ -76,7 +81,7 @@ export function judge(promises: Promises, unit: Unit, sent: Omit<Sent, 'ending' 
     (shows(unit, sent, earlier, earlier) === false || isInPlace(sent, later));
   if (verdict && declined(verdict)) {
     const carriedOut = moved && promises.wasCarriedOut(sent, verdict, later, appeared);
-    if (carriedOut) return ['despite', 'changed'];
+    if (carriedOut === true) return ['despite', 'changed'];
     return [meansConflict(verdict, request) ? 'conflict' : 'declined', carriedOut === null ? 'unknown' : 'refused'];
   }
   if (appeared && !promises.needsGood(request)) return ['done', 'changed'];
@@ -93,6 +98,6 @@ export const mayHaveRun = (answer: Sent['answer'], request: ChangeRequest): bool
 export function vanishedKey({ request }: Sent, now: Snapshot): bigint | undefined {
   if (request.kind !== 'pr-out') return undefined;
   const { key, serviceActionKey } = request;
-  if (actionOf(request) === 'preempt') return isListed(now, key) ? undefined : key;
+  if (actionOf(request) === 'preempt') return isListed(now, key) === true ? undefined : key;
   return givesNewKey(request) ? serviceActionKey : undefined;
 }

@@ -1,6 +1,7 @@
 /** What a change consists of. Its guard, plan and goal are pure: only the engine sends, reads, undoes and grants success. */
+import type { Proofs, Reading } from '../../assess/registration.ts';
 import type { Path } from '../../device/path.ts';
-import { standingOf, type Snapshot } from '../../device/state/snapshot.ts';
+import type { Snapshot } from '../../device/state/snapshot.ts';
 import { ScsiprError, type ErrorCode } from '../../errors.ts';
 import type { ChangeRequest } from '../../model/apply.ts';
 import { isRegister } from '../../model/features.ts';
@@ -9,7 +10,7 @@ import { NO_BYTES, spc2Command, type ScsiCommand } from '../../scsi/command.ts';
 import { persistentReserveOut, type PrOut } from '../../scsi/pr-out.ts';
 import { ASC } from '../../scsi/sense.ts';
 import type { TransportId } from '../../scsi/transport-id.ts';
-import type { Proofs, Reading, Truth } from '../../assess/goals.ts';
+import type { Truth } from '../../uncertain.ts';
 import type { Step } from '../run/report.ts';
 
 export interface Order {
@@ -54,6 +55,8 @@ export type Reason =
   | 'spc2-over-keys'
   | 'spc2-on-map'
   | 'changed-since-asked'
+  | 'proof-would-harm'
+  | 'bystander-changed'
   | 'paths-disagree'
   | 'fenced'
   | 'unmet'
@@ -141,12 +144,16 @@ export interface Change {
   readonly legacy?: boolean;
   /** It goes ahead when the first read fails with one of these, as it is the cure. */
   readonly despite?: readonly ErrorCode[];
+  /** It does without READ FULL STATUS on a device where the answers to its commands prove as much. */
+  readonly namesOptional?: boolean;
   /** The key that a multipath map is left with, or null for none. multipathd is told. */
   readonly mapKey?: bigint | null;
   /** Why it must not start from this state. */
   guard?(disk: DiskRun): Reason | undefined;
   plan(disk: DiskRun): Steps;
   goal(disk: DiskRun): Truth;
+  /** Set if it must leave a host that can write. The disk is then probed at the end, and this runs if it refuses a path. */
+  restoreAccess?(disk: DiskRun): Steps;
   /** Whether the loss of our key is just a race that was lost. */
   beaten?(disk: DiskRun): boolean;
 }
@@ -175,6 +182,9 @@ export function actionOf(request: ChangeRequest): string {
   return isRegister(request) ? 'register' : request.action.replace('-and-abort', '');
 }
 
+export const isUnregister = (request: ChangeRequest): boolean =>
+  request.kind === 'pr-out' && isRegister(request) && !request.serviceActionKey;
+
 /** Null if a command's outcome is unknown. */
 export const hasChanged = ({ steps }: Pick<DiskRun, 'steps'>): boolean | null =>
   steps.some(({ result }) => result === 'unknown') ? null : steps.some(({ result }) => result === 'changed');
@@ -190,10 +200,6 @@ export const lacksAction = ({ request, answer }: Sent): boolean =>
   !(answer instanceof ScsiprError) &&
   isIllegalRequest(answer) &&
   answer.sense?.additional !== ASC.invalidFieldInParameterList;
-
-/** The keys that the device names our paths by. */
-export const namedKeys = ({ unit, now }: Reading): bigint[] =>
-  unit.paths.flatMap((path) => standingOf(path, now).own?.key ?? []);
 
 /** A reset is a task management function, and has no CDB. */
 export function commandOf(request: ChangeRequest): ScsiCommand {

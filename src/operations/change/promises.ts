@@ -2,14 +2,17 @@
  * The six rules by which the engine judges, numbered as in docs/architecture.md. They are a table so that the
  * race checker can switch each off, and show that it then finds a lie.
  */
+import { holds, registrationOf, type Proofs, type Reading } from '../../assess/registration.ts';
+import { fingerprint } from '../../assess/sameness.ts';
 import type { Path } from '../../device/path.ts';
-import { fingerprint, holds, persistentIn, standingOf, withKey, type Snapshot } from '../../device/state/snapshot.ts';
+import { quirksOf } from '../../device/quirks.ts';
+import { persistentIn, withKey, type Snapshot } from '../../device/state/snapshot.ts';
 import type { ChangeRequest } from '../../model/apply.ts';
 import { conflicted, isCommunicationFailure, type Verdict } from '../../scsi/answer.ts';
 import { isAllRegistrants } from '../../scsi/reservation-type.ts';
-import type { Proofs, Reading, Truth } from '../../assess/goals.ts';
+import type { Truth } from '../../uncertain.ts';
 import { isHeldAs, reach } from './effects.ts';
-import { actionOf, isGood, meansConflict, type Order, type DiskRun, type Sent } from './plan.ts';
+import { actionOf, isGood, meansConflict, type DiskRun, type Order, type Sent } from './plan.ts';
 
 /** Another host could have had the same effect, and would then have caused this very conflict. */
 function isRivalsWork({ path, request }: Order, now: Snapshot): boolean {
@@ -71,9 +74,10 @@ export const PROMISES = {
     return moment(now) !== moment(first) && moment(now) === moment(done.now);
   },
 
-  /** 6. Nothing is proven at first, unless the REGISTER that proves a key could switch APTPL off unseen. */
+  /** 6. Nothing is proven at first, unless the REGISTER that proves a key could do harm, such as switch APTPL off unseen. */
   proofsAtFirst({ unit, now }: Reading): Proofs {
-    const named = now.capabilities ? [] : unit.paths.map((path) => [path, standingOf(path, now).own?.key] as const);
+    const harmless = now.capabilities !== null && !quirksOf(unit.identity).registerShiftsKeys;
+    const named = harmless ? [] : unit.paths.map((path) => [path, registrationOf(path, now).own?.key] as const);
     return { keys: new Map(named.flatMap(([path, key]) => (key ? [[path, key] as const] : []))), holder: null };
   },
 };

@@ -1,12 +1,13 @@
 /** Tells multipathd what a change has left a map with, and sees what it does about that. */
+import { keyHolds } from '../../assess/goals.ts';
+import { holds, type Reading } from '../../assess/registration.ts';
 import type { Told } from '../../device/linux/multipathd.ts';
-import { readSnapshot } from '../../device/state/read-snapshot.ts';
-import { holds, UNREADABLE, type Snapshot } from '../../device/state/snapshot.ts';
+import { UNREADABLE, type Snapshot } from '../../device/state/snapshot.ts';
 import { routesOf } from '../../device/unit.ts';
 import { ScsiprError, type Warning } from '../../errors.ts';
 import { formatKey } from '../../scsi/key.ts';
-import { keyHolds, type Reading } from '../../assess/goals.ts';
 import { within, type Run } from '../run/context.ts';
+import { readState } from '../run/read-state.ts';
 import type { Change } from './plan.ts';
 
 const DAEMON_MS = 10_000;
@@ -39,12 +40,19 @@ function warningsOnKey({ daemon }: Told, key: bigint | null): Warning[] {
 
 /** Where the device names no initiators, the key decides. mpathpersist checks the key again before it acts. */
 const isHolding = ({ keys }: Change, { unit, now }: Reading): boolean =>
-  routesOf(unit).some((route) => holds(route, now) ?? keys.some((key) => keyHolds(now, key)));
+  routesOf(unit).some((route) => holds(route, now) ?? keys.some((key) => keyHolds(now, key) === true));
 
 /** Every REGISTER sets APTPL for the whole device, and 0.14 sends its own as soon as it is told. */
-async function afterOtherAptpl({ intent }: Change, { unit }: Reading, theirs: boolean, run: Run): Promise<Aftermath> {
+async function afterOtherAptpl(
+  { intent, namesOptional }: Change,
+  { unit }: Reading,
+  theirs: boolean,
+  run: Run,
+): Promise<Aftermath> {
   const cure = `Set "reservation_key file" in multipath.conf, or ${theirs ? 'take ":aptpl" off' : 'add ":aptpl" to'} the key there${theirs ? '' : '; either needs multipathd 0.7.8 or later'}.`;
-  const now = await within(run.timeoutMs, 0, run, (deadline) => readSnapshot(unit, deadline)).catch(() => UNREADABLE);
+  const now = await within(run.timeoutMs, 0, run, (deadline) =>
+    readState(run, unit, deadline, { names: !namesOptional, probes: 'verify' }),
+  ).catch(() => UNREADABLE);
   const found = now.capabilities?.ptplA;
   const effect =
     found === theirs

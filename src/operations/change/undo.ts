@@ -1,6 +1,6 @@
 /** Which of a failed change's steps can be taken back, and how. */
-import { reservationText, standingOf } from '../../device/state/snapshot.ts';
-import { arrivals, departures } from '../../assess/sameness.ts';
+import { registrationOf } from '../../assess/registration.ts';
+import { arrivals, departures, reservationText } from '../../assess/sameness.ts';
 import { ScsiprError } from '../../errors.ts';
 import type { ChangeRequest } from '../../model/apply.ts';
 import { isRegister } from '../../model/features.ts';
@@ -16,7 +16,8 @@ export function givesNewKey(request: ChangeRequest): request is ChangeRequest & 
 
 /** After a surprise the user decides. And nothing brings a victim back, so what came with that stays too. */
 export function isUndoable({ steps }: DiskRun, why: Stop): boolean {
-  if (why === 'unmet' || (why instanceof ScsiprError && why.code === 'interrupted')) return false;
+  if (why === 'unmet' || why === 'bystander-changed' || (why instanceof ScsiprError && why.code === 'interrupted'))
+    return false;
   return steps.every(
     ({ ending, result, request }) =>
       ['conflict', 'declined'].includes(ending) ||
@@ -29,7 +30,8 @@ function keyBefore({ path, request, earlier, later, result }: Sent): bigint | nu
   if (request.kind !== 'pr-out' || later instanceof ScsiprError) return null;
   if (request.action === 'register') return request.key;
   return (
-    standingOf(path, earlier).own?.key ?? (result === 'changed' && departures(earlier, later).length === 0 ? 0n : null)
+    registrationOf(path, earlier).own?.key ??
+    (result === 'changed' && departures(earlier, later).length === 0 ? 0n : null)
   );
 }
 

@@ -1,21 +1,24 @@
 /** `status`, `holder` and `check` with --hosts. */
+import { fingerprint, statesDiffer } from '../../assess/sameness.ts';
 import type { DeviceAddress } from '../../device/address.ts';
 import { notSupportedError } from '../../device/state/read-reply.ts';
-import { anySpc2, fingerprint, PATHS_DISAGREE, stateOf } from '../../device/state/snapshot.ts';
+import { anySpc2, PATHS_DISAGREE, stateOf } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
 import { ScsiprError } from '../../errors.ts';
 import { count } from '../../text.ts';
 import { adviceOn } from '../explain/advice.ts';
-import { adviceAcross, concernsAcross, evidenceOf, ofHost } from './explain.ts';
-import { errorFor, evaluate, untilPassed, type Conditions } from '../inspect/check.ts';
+import { errorFor, evaluate, isAboutPaths, untilPassed, type Conditions } from '../inspect/check.ts';
 import { compareDisks } from '../inspect/compare-disks.ts';
-import { eachUnit } from '../run/each-unit.ts';
 import { overviewOf } from '../inspect/overview.ts';
+import type { Run } from '../run/context.ts';
+import { eachUnit } from '../run/each-unit.ts';
+import { IN_FULL, KEYS_ONLY, readState, type Detail } from '../run/read-state.ts';
 import type { CheckResult, Overview, Report } from '../run/report.ts';
-import { look, type Run } from '../run/context.ts';
 import type { Hosts } from './ask-hosts.ts';
+import { adviceAcross, concernsAcross, evidenceOf, ofHost } from './explain.ts';
 import { askAbout, type HostView } from './host-views.ts';
-import { findingOf, joinViews, statesDiffer, type Joined } from './join-views.ts';
+import { findingOf, joinViews, type Joined } from './join-views.ts';
+import type { RemoteDetail } from './remote-script.ts';
 
 function untold(local: Report, views: readonly HostView[] | null): ScsiprError {
   if (!views) {
@@ -50,7 +53,7 @@ function unreserved({ hostPaths }: Joined): ScsiprError {
   );
 }
 
-function joinedReport(local: Report, views: readonly HostView[] | null): [Report, Joined | null] {
+function joinedReport(local: Report, views: readonly HostView[] | null, detail: RemoteDetail): [Report, Joined | null] {
   const hosts = views?.map(findingOf);
   const joined = views && joinViews(local, views);
   if (!views || !joined)
@@ -69,7 +72,7 @@ function joinedReport(local: Report, views: readonly HostView[] | null): [Report
     );
     return [{ ...local, hosts, error }, null];
   }
-  const { snapshot, identity, holder, hostOf } = joined;
+  const { snapshot, identity, holder, findHost } = joined;
   const state = stateOf(snapshot);
   if (state === null) return [{ ...local, identity, hosts, error: unreserved(joined) }, null];
   // What the asking host knows of its own paths holds only for the reading that it made itself.
@@ -80,11 +83,15 @@ function joinedReport(local: Report, views: readonly HostView[] | null): [Report
     state,
     snapshot: { ...snapshot, evidence: evidenceOf(joined, own?.snapshot) },
     holder: snapshot.reservation && { ...(own?.holder ?? { owner: null, path: null }), host: holder },
-    registrations: (own?.registrations ?? unowned)?.map((entry) => ({ ...entry, host: hostOf(entry) })) ?? null,
+    registrations: (own?.registrations ?? unowned)?.map((entry) => ({ ...entry, host: findHost(entry).host })) ?? null,
     paths: local.overview?.paths ?? [],
     warnings: [],
   };
-  const warnings = [...local.warnings, ...(own ? [] : snapshot.warnings), ...concernsAcross(local, views, joined)];
+  const warnings = [
+    ...local.warnings,
+    ...(own ? [] : snapshot.warnings),
+    ...concernsAcross(local, views, joined, detail === 'status'),
+  ];
   return [
     { ...local, error: undefined, identity, overview, hosts, warnings, advice: adviceAcross(local, joined) },
     joined,
@@ -92,18 +99,18 @@ function joinedReport(local: Report, views: readonly HostView[] | null): [Report
 }
 
 export async function statusAcross(addresses: readonly DeviceAddress[], run: Run, hosts: Hosts): Promise<Report[]> {
-  const locals = await readHere(addresses, run);
-  const views = await askAbout(locals, hosts, run);
+  const locals = await readHere(addresses, run, IN_FULL);
+  const views = await askAbout(locals, hosts, 'status', run);
   const given = new Set(
     addresses.filter((address) => address.kind === 'iscsi' || !address.siblings).map(({ name }) => name),
   );
-  const reports = locals.map((local, index) => joinedReport(local, views[index] ?? null)[0]);
+  const reports = locals.map((local, index) => joinedReport(local, views[index] ?? null, 'status')[0]);
   return compareDisks(reports, { named: ({ device }) => given.has(device), onePath: () => true });
 }
 
-function readHere(addresses: readonly DeviceAddress[], run: Run): Promise<Report[]> {
+function readHere(addresses: readonly DeviceAddress[], run: Run, detail: Detail): Promise<Report[]> {
   return eachUnit(addresses, run, async (unit, deadline) => {
-    const overview = overviewOf(unit, await look(run, unit, deadline));
+    const overview = overviewOf({ unit, now: await readState(run, unit, deadline, detail) });
     return { overview, advice: overview.state === null ? [] : adviceOn(unit, overview) };
   });
 }
@@ -124,7 +131,7 @@ function checkOn({ host, error, readings, deadPaths }: HostView, conditions: Con
     paths: [first.unit.paths[0], ...others.flatMap((reading) => reading.unit.paths)],
     deadPaths,
   };
-  const now = { ...first.now, standby: readings.flatMap((reading) => reading.now.standby) };
+  const now = { ...first.now, answers: Object.fromEntries(readings.flatMap(({ now }) => Object.entries(now.answers))) };
   return evaluate(unit, now, conditions).map((result) => ({ ...result, message: `${host}: ${result.message}` }));
 }
 
@@ -136,12 +143,12 @@ export function checkAcross(
   waitMs: number,
   hosts: Hosts,
 ): Promise<Report[]> {
-  return untilPassed(waitMs, run, async () => {
-    const locals = await readHere(addresses, run);
-    const allViews = await askAbout(locals, hosts, run);
+  const round = async (detail: RemoteDetail): Promise<Report[]> => {
+    const locals = await readHere(addresses, run, KEYS_ONLY);
+    const allViews = await askAbout(locals, hosts, detail, run);
     return locals.map((local, index) => {
       const views = allViews[index] ?? null;
-      const [report, joined] = joinedReport(local, views);
+      const [report, joined] = joinedReport(local, views, detail);
       if (!views || (!joined && views.some(({ readings }) => readings.length > 0))) return report;
       const split = statesDiffer(views.flatMap(({ readings }) => readings.map(({ now }) => now)));
       const checks = [
@@ -157,5 +164,7 @@ export function checkAcross(
         error: errorFor(checks, 'See the whole state with `scsipr status`, and the same hosts.'),
       };
     });
-  });
+  };
+  const detail = conditions.allPaths ? 'status' : conditions.writable ? 'writable' : 'keys';
+  return untilPassed(waitMs, run, () => round(detail), isAboutPaths(conditions) ? () => round('keys') : undefined);
 }

@@ -1,23 +1,16 @@
 /** The hosts' joined answer in words: what it rests on, what is odd, and which host can free the device. */
-import { isIstgt } from '../../device/quirks.ts';
-import {
-  anySpc2,
-  holds,
-  persistentIn,
-  spc2In,
-  standingOf,
-  type Evidence,
-  type Snapshot,
-} from '../../device/state/snapshot.ts';
-import type { Warning } from '../../errors.ts';
+import { holds, registrationOf } from '../../assess/registration.ts';
+import { statesDiffer } from '../../assess/sameness.ts';
+import { quirksOf } from '../../device/quirks.ts';
+import { anySpc2, persistentIn, spc2In, type Evidence, type Snapshot } from '../../device/state/snapshot.ts';
+import type { Advice, Warning } from '../../errors.ts';
 import { formatKey } from '../../scsi/key.ts';
-import { nodeName } from '../../scsi/transport-id-text.ts';
 import { listOf, shellQuoted } from '../../text.ts';
-import type { HostView } from './host-views.ts';
-import { statesDiffer, type Joined, type HostPath } from './join-views.ts';
-import type { Advice, Report } from '../run/report.ts';
 import { elsewhere } from '../explain/advice.ts';
 import { commandFor, entryList, holderOf, takeoverCommand, warningsFrom, type Note } from '../explain/phrases.ts';
+import type { Report } from '../run/report.ts';
+import type { HostView } from './host-views.ts';
+import type { HostPath, Joined } from './join-views.ts';
 
 const hostList = (views: readonly HostView[]): string => listOf([...new Set(views.map(({ host }) => host))]);
 
@@ -41,21 +34,19 @@ export function evidenceOf({ snapshot, hostPaths, holding, holder }: Joined, own
   ].filter((evidence) => !!evidence);
 }
 
-export function concernsAcross(local: Report, views: readonly HostView[], joined: Joined): Warning[] {
-  const { snapshot, hostPaths, passing, holding, holder, hostOf } = joined;
-  const named = spc2In(snapshot);
+/** `named` says that the hosts were asked for the initiator of each key. */
+export function concernsAcross(local: Report, views: readonly HostView[], joined: Joined, named: boolean): Warning[] {
+  const { snapshot, hostPaths, passing, holding, holder, findHost } = joined;
+  const spc2 = spc2In(snapshot);
   const silent = views.filter(({ error }) => error);
-  const suspects = named?.initiator
-    ? `the host of ${holderOf(named)}`
+  const suspects = spc2?.initiator
+    ? `the host of ${holderOf(spc2)}`
     : `${silent.length > 0 ? `${hostList(silent)}, or ` : ''}a host that is not listed`;
   const nameless = views.filter(
     ({ names, error }) => names.size === 0 && (error !== undefined || views.some((view) => view.readings.length > 0)),
   );
-  const known = new Set(views.flatMap(({ names }) => [...names]));
-  const strays = (snapshot.registrations ?? []).filter((entry) => entry.initiator && !hostOf(entry));
-  const [shared, unowned] = [true, false].map((wanted) =>
-    strays.filter(({ initiator }) => initiator && known.has(nodeName(initiator)) === wanted),
-  );
+  const strays = (snapshot.registrations ?? []).filter((entry) => entry.initiator && findHost(entry).host === null);
+  const [shared, unowned] = [true, false].map((wanted) => strays.filter((entry) => findHost(entry).shared === wanted));
   const unsure = nameless.filter(({ seesDevice }) => seesDevice !== false);
   const readings = [...hostPaths.map(({ now }) => now), ...(local.overview ? [local.overview.snapshot] : [])];
   return warningsFrom([
@@ -81,14 +72,15 @@ export function concernsAcross(local: Report, views: readonly HostView[], joined
       'shared-initiator',
       `Several hosts have the initiator name of ${entryList(shared)}, so whose it is cannot be told.`,
     ],
-    !!snapshot.registrations?.some(({ initiator }) => !initiator) && [
-      'owners-unknown',
-      'The device does not name the initiator of each key, so its host is unknown.',
-    ],
+    named &&
+      (snapshot.registrations ?? []).some(({ initiator }) => !initiator) && [
+        'owners-unknown',
+        'The device does not name the initiator of each key, so its host is unknown.',
+      ],
     anySpc2(snapshot) &&
       !holding &&
       holder === null &&
-      !spc2In(snapshot)?.heldHere && [
+      spc2In(snapshot)?.heldHere !== true && [
         'holder-unnamed',
         passing.length > 0
           ? `Commands pass on ${hostList(passing.map(({ view }) => view))}, and only one can be the SPC-2 holder. They may be one machine, or share a nexus.`
@@ -101,7 +93,7 @@ export function concernsAcross(local: Report, views: readonly HostView[], joined
   ]);
 }
 
-/** The command for a witness's host: scsipr's if that has it, and else sg3_utils'. `sg` has DEVICE in place of the path. */
+/** The command for the host of a path: scsipr's if that has it, and else sg3_utils'. `sg` has DEVICE in place of the path. */
 function onHost({ view, unit }: HostPath, when: string, command: string, sg: string): Advice {
   const { host, hasScsipr } = view;
   return {
@@ -126,9 +118,10 @@ function forSpc2(local: Report, { hostPaths: [anyone], passing, identity, snapsh
       onHost(one, TO_FREE, commandFor(one.unit, 'spc2 release'), 'sg_raw --readonly DEVICE 17 00 00 00 00 00'),
     );
   const here = commandFor({ reference: shellQuoted(local.device) }, 'spc2 release').trim();
-  if (spc2In(snapshot)?.heldHere && !local.advice?.length)
+  if (spc2In(snapshot)?.heldHere === true && !local.advice?.length)
     return [{ when: `${TO_FREE}, run this here`, command: here }];
-  if (!anyone || isIstgt(identity) || spc2In(snapshot)?.heldHere) return local.advice?.slice(-1) ?? [];
+  if (!anyone || quirksOf(identity).spc2AsPersistent || spc2In(snapshot)?.heldHere === true)
+    return local.advice?.slice(-1) ?? [];
   const when =
     'If the holder is down or cannot be found, a reset frees it. That aborts all I/O, and a tape may rewind. As a last resort';
   const reset = onHost(anyone, when, commandFor(anyone.unit, 'reset'), 'sg_reset --device --no-esc DEVICE');
@@ -144,7 +137,7 @@ export function adviceAcross(local: Report, joined: Joined): readonly Advice[] {
   const held = persistentIn(snapshot);
   if (!held) return local.advice ?? [];
   if (holding) {
-    const key = standingOf(holding.unit.paths[0], holding.now).own?.key ?? held.key;
+    const key = registrationOf(holding.unit.paths[0], holding.now).own?.key ?? held.key;
     const sg = `sg_persist --no-inquiry --out --release --param-rk=${formatKey(key)} --prout-type=${held.type} DEVICE`;
     return [onHost(holding, TO_FREE, commandFor(holding.unit, 'release', { key }), sg)];
   }
@@ -161,7 +154,7 @@ export function adviceAcross(local: Report, joined: Joined): readonly Advice[] {
   const taker =
     reborn ?? hostPaths.find(({ view }) => view.hasScsipr) ?? (local.advice?.length ? undefined : hostPaths[0]);
   if (!taker) return local.advice ?? [];
-  const key = reborn ? held.key : (standingOf(taker.unit.paths[0], taker.now).own?.key ?? 'YOUR_KEY');
+  const key = reborn ? held.key : (registrationOf(taker.unit.paths[0], taker.now).own?.key ?? 'YOUR_KEY');
   const why = reborn
     ? `${holder} holds it through a nexus that it no longer has. To move it to a live path`
     : `To take it, ${owner ? `as ${holder} no longer has the device` : 'if the holder is down'}`;

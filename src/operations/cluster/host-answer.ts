@@ -1,8 +1,10 @@
-/** Reads what `remote-script.ts` printed on a host. None of it is trusted. */
+/** Reads what `remote.sh` printed on a host. None of it is trusted. */
 import { addressed, openIscsiIsids } from '../../device/linux/host-ports.ts';
-import { ScsiprError } from '../../errors.ts';
-import { LIMITS } from '../../limits.ts';
 import type { OwnNexus } from '../../device/nexus.ts';
+import type { Obstacle } from '../../device/path.ts';
+import { ScsiprError } from '../../errors.ts';
+import { groupBy } from '../../group-by.ts';
+import { LIMITS } from '../../limits.ts';
 import type { TransportId } from '../../scsi/transport-id.ts';
 import { nodeName } from '../../scsi/transport-id-text.ts';
 import type { RawReply } from './sg-raw-replies.ts';
@@ -17,6 +19,7 @@ export interface RemotePath {
   name: string;
   map: string | null;
   nexus: OwnNexus;
+  obstacle?: Obstacle;
   /** Such as "mounted on /data". Null if the host's open files could not be looked at. */
   uses: string[] | null;
   readonly replies: Map<string, RawReply>;
@@ -63,10 +66,16 @@ function addDetail(path: RemotePath, kind: string, words: readonly string[]): vo
   const text = words.join(' ').slice(0, MOST_CHARACTERS);
   if (kind === 'shown' && /^\/dev\/\w+$/.test(text)) path.name = text;
   if (kind === 'map' && text.startsWith('/dev/mapper/')) path.map = text;
+  if (kind === 'obstacle') path.obstacle = text === 'no-size' ? text : 'read-only';
   if (kind === 'port')
     path.nexus = { ...path.nexus, ports: portsOf(words), certain: words[0] === 'fcp' || words[3] === 'iscsi_tcp' };
   if (kind === 'use' && (path.uses ??= []).length < MOST_USES) path.uses.push(text.replaceAll('\\040', ' '));
   if (kind === 'unsure' && path.uses?.length === 0) path.uses = null;
+}
+
+function countPathsFromPorts(paths: readonly RemotePath[]): void {
+  for (const alike of groupBy(paths, ({ sought, nexus }) => JSON.stringify([sought, nexus.ports])).values())
+    for (const path of alike) path.nexus = { ...path.nexus, pathsFromPort: alike.length };
 }
 
 export function parseAnswer(output: string): HostAnswer {
@@ -103,5 +112,6 @@ export function parseAnswer(output: string): HostAnswer {
       byNode.get(words[0])?.replies.set(words[1] ?? '', { status: Number(words[2]), text: body });
     else if (last) addDetail(last, kind, words);
   }
+  countPathsFromPorts(paths);
   return { names, paths, hasScsipr: has('scsipr'), json: records.find(({ kind }) => kind === 'json')?.body ?? null };
 }

@@ -1,19 +1,20 @@
 /** Asks the hosts, and gives what each sees of each sought device. */
+import type { Reading } from '../../assess/registration.ts';
 import { Deadline } from '../../deadline.ts';
 import { identify, type Identity } from '../../device/identify.ts';
 import { identityIn } from '../../device/identity-name.ts';
 import { Notes } from '../../device/notes.ts';
 import { Path } from '../../device/path.ts';
-import { readSnapshot } from '../../device/state/read-snapshot.ts';
 import type { DeadPath, Unit } from '../../device/unit.ts';
 import { asScsiprError, ScsiprError } from '../../errors.ts';
 import { shellQuoted } from '../../text.ts';
-import type { Reading } from '../../assess/goals.ts';
-import type { Report } from '../run/report.ts';
 import type { Run } from '../run/context.ts';
+import { readSnapshot } from '../run/read-snapshot.ts';
+import { probeAccess } from '../run/read-state.ts';
+import type { Report } from '../run/report.ts';
 import { askHosts, type HostReply, type Hosts } from './ask-hosts.ts';
 import { parseAnswer, type RemotePath } from './host-answer.ts';
-import { remoteScript, type Sought } from './remote-script.ts';
+import { remoteScript, type RemoteDetail, type Sought } from './remote-script.ts';
 import { replaying } from './sg-raw-replies.ts';
 import { devicesIn, readingIn } from './status-json.ts';
 
@@ -35,7 +36,12 @@ export interface HostView {
 
 const NO_NAMES: ReadonlySet<string> = new Set();
 
-async function readingOf(remote: RemotePath, devices: ReturnType<typeof devicesIn> | null, run: Run): Promise<Reading> {
+async function readingOf(
+  remote: RemotePath,
+  devices: ReturnType<typeof devicesIn> | null,
+  detail: RemoteDetail,
+  run: Run,
+): Promise<Reading> {
   const { node, state, name, map, nexus, replies } = remote;
   if (node === null)
     throw new ScsiprError(
@@ -52,6 +58,7 @@ async function readingOf(remote: RemotePath, devices: ReturnType<typeof devicesI
   const [notes, deadline] = [new Notes(), new Deadline(run.timeoutMs)];
   const path = new Path(name, nexus, 'kernel', replaying(replies), notes);
   const told = devices && readingIn(devices.get(node), name);
+  path.obstacle = remote.obstacle;
   if (told) path.nexus = { ...nexus, targetPort: told.targetPort };
   const identity = told?.identity ?? (await identify(path, deadline));
   const unit: Unit = {
@@ -65,20 +72,28 @@ async function readingOf(remote: RemotePath, devices: ReturnType<typeof devicesI
     partOf: null,
     notes,
   };
-  return { unit, now: told?.now ?? (await readSnapshot(unit, deadline)) };
+  if (told) return { unit, now: told.now };
+  const now = await readSnapshot(unit, deadline, { names: true });
+  // The script has chosen what to send, and a command that it has left out is refused here.
+  return { unit, now: (await probeAccess({ unit, now }, detail === 'keys' ? undefined : 'all', deadline)).now };
 }
 
 const matches = ({ wwid, serial }: Sought, found: Identity): boolean =>
   (wwid === null || wwid === found.wwid) && (serial === null || serial === found.serial);
 
-async function viewsOf(reply: HostReply, sought: readonly Sought[], run: Run): Promise<HostView[]> {
+async function viewsOf(
+  reply: HostReply,
+  sought: readonly Sought[],
+  detail: RemoteDetail,
+  run: Run,
+): Promise<HostView[]> {
   const { host } = reply;
   try {
     if ('error' in reply) throw reply.error;
     const { names, paths, hasScsipr, json } = parseAnswer(reply.output);
     const devices = json === null ? null : devicesIn(json);
     const results = await Promise.all(
-      paths.map(async (path) => ({ path, reading: await readingOf(path, devices, run).catch(asScsiprError) })),
+      paths.map(async (path) => ({ path, reading: await readingOf(path, devices, detail, run).catch(asScsiprError) })),
     );
     return sought.map((one, index) => {
       const own = results.filter(
@@ -125,11 +140,16 @@ function soughtFor({ device, identity }: Report): Sought | null {
 }
 
 /** Asks each host once, about all the devices. A device that has no identity gets null. */
-export async function askAbout(reports: readonly Report[], hosts: Hosts, run: Run): Promise<(HostView[] | null)[]> {
+export async function askAbout(
+  reports: readonly Report[],
+  hosts: Hosts,
+  detail: RemoteDetail,
+  run: Run,
+): Promise<(HostView[] | null)[]> {
   const wanted = reports.map(soughtFor);
   const sought = wanted.filter((one) => one !== null);
-  const replies = sought.length > 0 ? await askHosts(hosts, remoteScript(sought, run.timeoutMs), run) : [];
-  const byHost = await Promise.all(replies.map((reply) => viewsOf(reply, sought, run)));
+  const replies = sought.length > 0 ? await askHosts(hosts, remoteScript(sought, run, detail), run) : [];
+  const byHost = await Promise.all(replies.map((reply) => viewsOf(reply, sought, detail, run)));
   let next = 0;
   return wanted.map((one) => {
     const index = one ? next++ : -1;

@@ -1,13 +1,13 @@
 /** Joins what the hosts see of one device into one answer. Silence is never evidence. */
+import { standingOf } from '../../assess/access.ts';
+import { hostFinder } from '../../assess/ownership.ts';
+import { holds, type Reading } from '../../assess/registration.ts';
 import type { Identity } from '../../device/identify.ts';
-import type { ReportedNexus } from '../../device/nexus.ts';
-import { isTgt } from '../../device/quirks.ts';
-import { anySpc2, holds, PASSAGE_UNKNOWN, persistentIn, spc2In, type Snapshot } from '../../device/state/snapshot.ts';
+import { quirksOf } from '../../device/quirks.ts';
+import { anySpc2, spc2In, type Snapshot } from '../../device/state/snapshot.ts';
 import { hidesOwnSpc2, type Unit } from '../../device/unit.ts';
 import { isAllRegistrants } from '../../scsi/reservation-type.ts';
-import { nodeName } from '../../scsi/transport-id-text.ts';
 import { anyOf } from '../../uncertain.ts';
-import { admitsWrites, type Reading } from '../../assess/goals.ts';
 import type { HostFinding, Report } from '../run/report.ts';
 import type { HostView } from './host-views.ts';
 
@@ -27,25 +27,25 @@ export interface Joined {
   readonly holding: HostPath | null;
   /** The host whose initiator is named as the holder, or else that of `holding`. */
   readonly holder: string | null;
-  readonly hostOf: (nexus: ReportedNexus) => string | null;
-}
-
-/** An initiator name that two hosts have tells neither. */
-function hostsByName(views: readonly HostView[]): Map<string, string | null> {
-  const hosts = new Map<string, string | null>();
-  for (const { host, names } of views) for (const name of names) hosts.set(name, hosts.has(name) ? null : host);
-  return hosts;
+  readonly findHost: ReturnType<typeof hostFinder>;
 }
 
 /** How much a reading tells. Where readings differ, the more restrictive wins: "free" is the costliest mistake. */
 function worth(now: Snapshot): number {
   const named = Boolean(now.reservation?.initiator ?? now.registrations?.some(({ initiator }) => initiator));
-  const ranks = [anySpc2(now), now.reservation, now.registrations?.length, now.complete, named, now.supported];
+  const ranks = [
+    anySpc2(now),
+    now.reservation !== null,
+    !!now.registrations?.length,
+    now.complete,
+    named,
+    now.supported,
+  ];
   return ranks.reduce<number>((sum, rank) => 2 * sum + (rank ? 1 : 0), 0);
 }
 
 const showsNoBar = (now: Snapshot): boolean =>
-  !anySpc2(now) && now.standby.length === 0 && !now.warnings.some(({ code }) => code === PASSAGE_UNKNOWN);
+  !spc2In(now) && now.hiddenSpc2 === null && Object.values(now.answers).every(({ idle }) => !idle);
 
 /** Some devices hide the reservation from its holder. There it is the one host whose commands pass, while another's do not. */
 function passingAmong(hostPaths: readonly HostPath[]): HostPath[] {
@@ -61,46 +61,33 @@ export function joinViews(local: Report, views: readonly HostView[]): Joined | n
   const [best] = [...(own ? [own] : []), ...hostPaths.map(({ now }) => now)].sort((a, b) => worth(b) - worth(a));
   const identity = local.identity ?? hostPaths[0]?.unit.identity;
   if (!best || !identity) return null;
-  const hosts = hostsByName(views);
-  const hostOf = ({ initiator }: ReportedNexus): string | null => (initiator && hosts.get(nodeName(initiator))) ?? null;
+  const findHost = hostFinder(views);
   const isKnown = ({ paths: [{ nexus }] }: Unit): boolean =>
-    nexus.ports.every((port) => hosts.get(nodeName(port)) !== null);
+    nexus.ports.every((initiator) => !findHost({ initiator }).shared);
   const passing = anySpc2(best) ? passingAmong(hostPaths) : [];
   const holding = anySpc2(best)
     ? (passing.length === 1 && passing[0]) || null
-    : (hostPaths.find(({ unit, now }) => holds(unit.paths[0], now) && isKnown(unit)) ?? null);
+    : (hostPaths.find(({ unit, now }) => holds(unit.paths[0], now) === true && isKnown(unit)) ?? null);
   const sole =
     best.reservation &&
     !(best.reservation.kind === 'persistent' && (isAllRegistrants(best.reservation.type) || anySpc2(best)));
-  const holder = (sole && best.reservation && (holding?.view.host ?? hostOf(best.reservation))) || null;
+  const holder = (sole === true && best.reservation && (holding?.view.host ?? findHost(best.reservation).host)) || null;
   const spc2 = spc2In(best);
   // Whether "this path" holds it is said of the asking host alone.
-  const passesHere = own && showsNoBar(own) && passing.length === 0 && (isTgt(identity) || !own.supported);
+  const passesHere = own && showsNoBar(own) && passing.length === 0 && (quirksOf(identity).hidesSpc2 || !own.supported);
   const { heldHere = null, path = null } = passesHere
     ? { heldHere: true, path: local.device }
     : ((own && spc2In(own)) ?? {});
   const snapshot = {
     ...best,
     down: [],
-    standby: [],
     reservation: spc2 ? { ...spc2, heldHere, path } : best.reservation,
   };
-  return { snapshot, identity, views, hostPaths, passing, holding, holder, hostOf };
-}
-
-/** Readings of persistent reservations that cannot all be of one disk at one moment. */
-export function statesDiffer(readings: readonly Snapshot[]): boolean {
-  const stateText = (now: Snapshot): string =>
-    [persistentIn(now)?.key, persistentIn(now)?.type, now.registrations?.map(({ key }) => key).sort()].join(' ');
-  const whole = readings.filter((now) => now.complete && !spc2In(now));
-  const aptpl = whole.flatMap(({ capabilities }) => capabilities?.ptplA ?? []);
-  return new Set(whole.map(stateText)).size > 1 || new Set(aptpl).size > 1;
+  return { snapshot, identity, views, hostPaths, passing, holding, holder, findHost };
 }
 
 export function findingOf({ host, error, seesDevice, readings, uses }: HostView): HostFinding {
-  const mayWrite = readings.map(
-    (reading) => reading.now.standby.length === 0 && admitsWrites(reading, reading.unit.paths[0]),
-  );
+  const mayWrite = readings.map((reading) => standingOf(reading, reading.unit.paths[0]).mayWrite);
   return {
     host,
     error,

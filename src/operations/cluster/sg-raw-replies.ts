@@ -1,5 +1,6 @@
 /** A transport that answers from what sg_raw printed on another host, so that the usual code can judge it. */
 import { incompleteReply, ScsiprError } from '../../errors.ts';
+import { SYNCHRONIZE_CACHE } from '../../scsi/block.ts';
 import { NO_BYTES, OPCODE, type Completion, type ScsiCommand } from '../../scsi/command.ts';
 import { ASC, encodeSense, SENSE_KEY } from '../../scsi/sense.ts';
 import { STATUS } from '../../scsi/status.ts';
@@ -38,6 +39,8 @@ function completionOf({ status, text }: RawReply): Completion {
     return { status: STATUS.reservationConflict, data: NO_BYTES, sense: NO_BYTES };
   if (status === 0) return { status: STATUS.good, data: dataIn(text), sense: NO_BYTES };
   if (status === 2) return refusal(SENSE_KEY.notReady, ALUA_WORDS.find(([word]) => text.includes(word))?.[1] ?? 0x0400);
+  if (status === 3) return refusal(SENSE_KEY.mediumError, 0);
+  if (status === 14) return refusal(SENSE_KEY.miscompare, ASC.miscompareDuringVerify);
   if (status === 5 || status === 9)
     return refusal(SENSE_KEY.illegalRequest, status === 5 ? ASC.invalidFieldInCdb : ASC.invalidOpcode);
   if (status === 127)
@@ -53,8 +56,8 @@ function completionOf({ status, text }: RawReply): Completion {
 export function replaying(replies: ReadonlyMap<string, RawReply>): Transport {
   const answer = ({ cdb }: ScsiCommand): Completion => {
     const reply = replies.get(cdb.toString('hex', 0, 3));
-    // The script leaves READ FULL STATUS out where it might not fit.
-    if (!reply && cdb[0] === OPCODE.persistentReserveIn && cdb[1] === 3)
+    // The script leaves these two out where they are not needed, or might do harm.
+    if (!reply && (cdb.equals(SYNCHRONIZE_CACHE.cdb) || (cdb[0] === OPCODE.persistentReserveIn && cdb[1] === 3)))
       return refusal(SENSE_KEY.illegalRequest, ASC.invalidFieldInCdb);
     if (!reply) throw incompleteReply('The host sent no answer for this path.');
     return completionOf(reply);

@@ -1,10 +1,11 @@
-/** Reads a device back from the `scsipr status --json` of another host, which may be any release, or not be honest. */
+/** Reads a device back from the `--json` of scsipr's `status` or `check` on another host, which may be any release, or not be honest. */
 import type { Identity } from '../../device/identify.ts';
 import type { ReportedNexus } from '../../device/nexus.ts';
 import {
   PASSAGE_UNKNOWN,
   SPC2_SUSPECTED,
   UNREADABLE,
+  type PathAnswers,
   type ReportedReservation,
   type Snapshot,
 } from '../../device/state/snapshot.ts';
@@ -38,7 +39,7 @@ function nexusIn({ initiator, targetPort }: Fields): ReportedNexus {
 
 function reservationIn(held: Fields, path: string): ReportedReservation {
   const heldHere = truthIn(held.thisPath);
-  if (held.kind === 'spc2') return { kind: 'spc2', ...nexusIn(held), heldHere, path: heldHere ? path : null };
+  if (held.kind === 'spc2') return { kind: 'spc2', ...nexusIn(held), heldHere, path: heldHere === true ? path : null };
   const type = numberIn(held.typeCode);
   if (held.kind !== 'persistent' || type === null) throw malformed();
   const scope = held.scope === 'logical-unit' ? LU_SCOPE : ELEMENT_SCOPE;
@@ -67,6 +68,16 @@ function capabilitiesIn(fields: Fields): Capabilities {
 /** The warnings that say what a snapshot is worth. */
 const KEPT = [SPC2_SUSPECTED, PASSAGE_UNKNOWN, 'reply-cut', 'full-status-skipped'];
 
+/** What the host has not asked the disk, it has only inferred, and that is done again here. */
+function answersIn({ state, basis, mayRead, mayWrite }: Fields): PathAnswers {
+  // A release without `basis` sends no probes.
+  const asked = basis === 'answer' || basis === null;
+  return {
+    idle: state === 'standby' ? state : undefined,
+    reported: asked ? { mayRead: truthIn(mayRead), mayWrite: truthIn(mayWrite) } : undefined,
+  };
+}
+
 function snapshotIn(device: Fields, name: string): Snapshot {
   const { state, reservation, registrations, capabilities } = device;
   const warnings = listIn(device.warnings).map(({ code, message }) => ({
@@ -74,7 +85,10 @@ function snapshotIn(device: Fields, name: string): Snapshot {
     message: textIn(message) ?? '',
   }));
   const kept = warnings.filter(({ code }) => KEPT.includes(code)).slice(0, KEPT.length);
-  if (fieldsIn(device.error).code === 'not-supported') return { ...UNREADABLE, supported: false, warnings: kept };
+  const warned = (wanted: string): boolean => kept.some(({ code }) => code === wanted);
+  const hiddenSpc2 = warned(SPC2_SUSPECTED) ? 'on-top' : warned(PASSAGE_UNKNOWN) ? 'unknown' : null;
+  if (fieldsIn(device.error).code === 'not-supported')
+    return { ...UNREADABLE, supported: false, hiddenSpc2, warnings: kept };
   if (typeof state !== 'string' || (reservation === null && !Array.isArray(registrations)) || reservation === undefined)
     throw malformed();
   return {
@@ -89,9 +103,13 @@ function snapshotIn(device: Fields, name: string): Snapshot {
           ...nexusIn(entry),
         }))
       : null,
-    complete: Array.isArray(registrations) && !warnings.some(({ message }) => message.startsWith('READ KEYS was cut')),
-    capabilities: capabilities ? capabilitiesIn(fieldsIn(capabilities)) : null,
-    standby: listIn(device.paths)[0]?.state === 'standby' ? [name] : [],
+    // READ FULL STATUS is sent only after a whole list of keys, so with any name it is that reply which was cut.
+    complete:
+      Array.isArray(registrations) &&
+      (!warned('reply-cut') || listIn(registrations).some(({ initiator }) => textIn(initiator) !== null)),
+    capabilities: typeof capabilities === 'object' && capabilities ? capabilitiesIn(fieldsIn(capabilities)) : null,
+    hiddenSpc2,
+    answers: { [name]: answersIn(listIn(device.paths)[0] ?? {}) },
     warnings: kept,
   };
 }
@@ -112,7 +130,7 @@ export function readingIn(
   if (!device) throw malformed();
   const { code, message } = fieldsIn(device.error);
   if (code === 'permission-denied') throw loginDenied();
-  if (code !== undefined && code !== 'not-supported')
+  if (code !== undefined && !['not-supported', 'check-failed', 'cannot-tell'].includes(textIn(code) ?? ''))
     throw new ScsiprError('device-error', `Its scsipr says: ${textIn(message)}`, 'Run `scsipr status` there.');
   const fields = fieldsIn(device.identity);
   const [vendor, product, revision, serial, wwid, type] = [

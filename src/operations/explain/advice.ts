@@ -1,8 +1,9 @@
 /** How to get a device back, mildest way first. Each command works in the state that it is given for. */
-import { localPathAs } from '../../device/linux/local-path.ts';
+import { isFree, isReservedAs } from '../../assess/goals.ts';
+import { ownershipOf, routesThatMayBe } from '../../assess/ownership.ts';
+import { kernelRoutesTo } from '../../device/linux/kernel-routes.ts';
 import type { ReportedNexus } from '../../device/nexus.ts';
-import { ownershipOf } from '../../assess/ownership.ts';
-import { isIstgt } from '../../device/quirks.ts';
+import { quirksOf } from '../../device/quirks.ts';
 import {
   anySpc2,
   holderKeys,
@@ -12,10 +13,10 @@ import {
   type Spc2Reservation,
 } from '../../device/state/snapshot.ts';
 import { isKernelUnit, type Unit } from '../../device/unit.ts';
+import type { Advice } from '../../errors.ts';
 import { typeOf } from '../../scsi/reservation-type.ts';
 import { shellQuoted } from '../../text.ts';
-import { isFree, isReservedAs } from '../../assess/goals.ts';
-import type { Advice, Overview } from '../run/report.ts';
+import type { Overview } from '../run/report.ts';
 import { commandFor, holderOf, takeoverCommand } from './phrases.ts';
 
 const advice = (when: string, command: string): Advice => ({ when, command: command.trim() });
@@ -30,9 +31,10 @@ export function elsewhere({ identity: { wwid, serial, type } }: Pick<Unit, 'iden
 }
 
 /** The kernel's name for the path that a holder on this host uses. */
-const holdingPath = (unit: Unit, held: ReportedNexus): Pick<Unit, 'reference'> => ({
-  reference: localPathAs(unit.identity, held) ?? elsewhere(unit).reference,
-});
+function holdingPath(unit: Unit, held: ReportedNexus): Pick<Unit, 'reference'> {
+  const [only, ...more] = routesThatMayBe(kernelRoutesTo(unit), held);
+  return only && more.length === 0 ? { reference: only.name } : elsewhere(unit);
+}
 
 const findSpc2Holder = (unit: Unit): Advice =>
   advice(
@@ -42,7 +44,8 @@ const findSpc2Holder = (unit: Unit): Advice =>
 
 /** `held` is null for one that only a conflict gives away. */
 function forSpc2(unit: Unit, held: Spc2Reservation | null): Advice[] {
-  if (held?.heldHere) return [advice('To release it, once nothing here needs it', commandFor(unit, 'spc2 release'))];
+  if (held?.heldHere === true)
+    return [advice('To release it, once nothing here needs it', commandFor(unit, 'spc2 release'))];
   const release =
     held && ownershipOf(unit, held).owner === 'kernel'
       ? advice('Another path of this host holds it. To release it', commandFor(holdingPath(unit, held), 'spc2 release'))
@@ -54,8 +57,11 @@ function forSpc2(unit: Unit, held: Spc2Reservation | null): Advice[] {
     'As a last resort, reset the logical unit. That aborts all I/O, and a tape may rewind',
     commandFor(unit, 'reset'),
   );
-  // istgt's outlives a reset.
-  return [...(held?.initiator ? [] : [findSpc2Holder(unit)]), release, ...(isIstgt(unit.identity) ? [] : [reset])];
+  return [
+    ...(held?.initiator ? [] : [findSpc2Holder(unit)]),
+    release,
+    ...(quirksOf(unit.identity).spc2AsPersistent ? [] : [reset]),
+  ];
 }
 
 /** How a holder that is this host, but not this path, lets go. Null if the holder is not known to be this host. */
@@ -76,7 +82,7 @@ export function freeFromThisHost(unit: Unit, snapshot: Snapshot): Advice | null 
 
 export function adviceOn(unit: Unit, { snapshot, paths }: Overview): Advice[] {
   if (anySpc2(snapshot)) return forSpc2(unit, spc2In(snapshot));
-  if (isFree(snapshot)) return [];
+  if (isFree(snapshot) === true) return [];
   const held = persistentIn(snapshot);
   // A URL's nexus is scsipr's own, so whoever wants to use the disk must go through the kernel.
   const [user, key] = isKernelUnit(unit) ? [unit, paths.find((path) => path.key !== null)?.key] : [elsewhere(unit)];
@@ -90,13 +96,13 @@ export function adviceOn(unit: Unit, { snapshot, paths }: Overview): Advice[] {
       advice('To remove every key, if no host is using the device', clear),
     ];
   }
-  if (paths.some(({ holder }) => holder))
+  if (paths.some(({ holder }) => holder === true))
     return [advice('To release it', commandFor(unit, 'release', { key: ownKey }))];
   const here = freeFromThisHost(unit, snapshot);
   const shares =
     typeOf(held.type)?.write === 'registrants' &&
     isReservedAs(snapshot, held.type) &&
-    paths.every(({ mayWrite }) => !mayWrite);
+    paths.every(({ mayWrite }) => mayWrite !== true);
   const take = `To take it, if the holder is down${isKernelUnit(unit) ? '' : ". That gives no host's kernel access"}`;
   return [
     here ??

@@ -1,22 +1,18 @@
 /** What looks wrong in a state that the device reports without complaint. */
-import { isTgt } from '../../device/quirks.ts';
+import { isWronglyRefused, type Hindrance, type Standing } from '../../assess/access.ts';
+import { iscsiHostsByKey } from '../../assess/ownership.ts';
+import { quirksOf } from '../../device/quirks.ts';
 import { isListed, persistentIn, type Snapshot } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
 import type { Warning } from '../../errors.ts';
-import { isIdleState } from '../../scsi/alua.ts';
 import { formatKey } from '../../scsi/key.ts';
 import { isAllRegistrants, typeOf } from '../../scsi/reservation-type.ts';
-import { nodeName } from '../../scsi/transport-id-text.ts';
 import { listOf } from '../../text.ts';
-import type { OwnedRegistration, PathView } from '../run/report.ts';
-import { keyAndOwner } from './phrases.ts';
+import type { OwnedRegistration } from '../run/report.ts';
+import { keyAndOwner, warningsFrom, type Note } from './phrases.ts';
 
 function sharedKeys(registrations: readonly OwnedRegistration[]): Warning[] {
-  const names = new Map<bigint, Set<string>>();
-  for (const { key, initiator } of registrations) {
-    if (initiator?.protocol === 'iscsi') names.set(key, (names.get(key) ?? new Set<string>()).add(nodeName(initiator)));
-  }
-  return [...names]
+  return [...iscsiHostsByKey(registrations)]
     .filter(([, users]) => users.size > 1)
     .map(([key, users]) => ({
       code: 'shared-key',
@@ -27,7 +23,7 @@ function sharedKeys(registrations: readonly OwnedRegistration[]): Warning[] {
 function oldSessions(registrations: readonly OwnedRegistration[]): Warning[] {
   const old = registrations.filter(({ owner }) => owner === 'old-session');
   if (old.length === 0) return [];
-  const message = `Registered under this host's name, but with an ISID that it does not use now: ${listOf(old.map(keyAndOwner), 'and', 3)}. That gives this host no access.`;
+  const message = `Registered under this host's name, but with an ISID that it does not use now: ${listOf(old.map(keyAndOwner), 'and', 3)}. A new session needs a registration of its own.`;
   return [{ code: 'old-isid', message }];
 }
 
@@ -47,39 +43,72 @@ function aboutReservation(snapshot: Snapshot): Warning[] {
 /** tgt keeps the reservation in the record of one registrant, and goes on using that record after a PREEMPT frees it. */
 function aboutTgt({ identity }: Unit, snapshot: Snapshot): Warning[] {
   const held = persistentIn(snapshot);
-  if (!held || !isTgt(identity) || !isAllRegistrants(held.type)) return [];
+  if (!held || !quirksOf(identity).losesAllRegistrants || !isAllRegistrants(held.type)) return [];
   const message = `On tgt, a type ${held.type} reservation is not safe once the host that made it is preempted: it can change or end when another host registers and leaves, and fenced hosts can then write. Use type ${held.type - 2}.`;
   return [{ code: 'tgt-all-registrants', message }];
 }
 
-/** A path that carries no I/O fails no write, as the map sends it none. */
-const isKeptOut = ({ mayWrite, state }: PathView): boolean => mayWrite === false && !isIdleState(state);
+const namesOf = (paths: readonly Standing[]): string => listOf(paths.map(({ route }) => route.name));
 
-function aboutPaths(unit: Unit, paths: readonly PathView[]): Warning[] {
-  const names = (wanted: (path: PathView) => boolean): string =>
-    listOf(paths.filter(wanted).map(({ route }) => route.name));
-  const warnings: Warning[] = [];
-  if (paths.some(({ registered }) => registered) && paths.some(({ registered }) => registered === false)) {
-    const message = `Only some paths are registered; not ${names(({ registered }) => registered === false)}.`;
-    warnings.push({ code: 'path-not-registered', message });
-  } else if (unit.map !== null && paths.some(({ mayWrite, holder }) => mayWrite || holder) && paths.some(isKeptOut)) {
-    const message = `This type admits one nexus, so writes through the map fail on ${names(isKeptOut)}.`;
-    warnings.push({ code: 'one-path-only', message });
-  }
-  return warnings;
+/** Why each path that is up takes no writes, where the cause is neither a reservation nor its port's state. */
+export function hindrancesOn(paths: readonly Standing[]): string[] {
+  const those = (hindrance: Hindrance): Standing[] => paths.filter((path) => path.up && path.hindrance === hindrance);
+  const [notReady, noSize, readOnly] = [those('not-ready'), those('no-size'), those('read-only')];
+  const block = /^\/dev\/(sd\w+)$/.exec(noSize[0]?.route.name ?? '')?.[1] ?? 'sdX';
+  return [
+    notReady.length > 0 &&
+      `The disk is not ready on ${namesOf(notReady)}, so it takes no I/O. Bring it online on the target.`,
+    noSize.length > 0 &&
+      `The kernel takes ${namesOf(noSize)} for 0 bytes long, as it does if it is barred when it scans a disk. Once this host has access, rescan each path: \`echo 1 >/sys/block/${block}/device/rescan\`.`,
+    readOnly.length > 0 &&
+      `The kernel has ${namesOf(readOnly)} as read-only. Check the LUN's write protection, and \`blockdev --getro\`.`,
+  ].filter((sentence) => sentence !== false);
+}
+
+function aboutPaths(unit: Unit, snapshot: Snapshot, paths: readonly Standing[]): Warning[] {
+  const unregistered = paths.filter(({ registered }) => registered === false);
+  const partly = unregistered.length > 0 && paths.some(({ registered }) => registered === true);
+  // A path that carries no I/O fails no write, as the map sends it none.
+  const keptOut = paths.filter(
+    ({ mayWrite, entitled, hindrance }) => mayWrite === false && entitled !== true && !hindrance,
+  );
+  const writes = paths.some(({ mayWrite, holder }) => mayWrite === true || holder === true);
+  const onePath = typeOf(persistentIn(snapshot)?.type ?? 0)?.write === 'holder';
+  const refused = paths.filter(isWronglyRefused);
+  const admitted = unregistered.filter(({ mayWrite, entitled }) => mayWrite === true && entitled === false);
+  return warningsFrom([
+    partly && ['path-not-registered', `Only some paths are registered; not ${namesOf(unregistered)}.`],
+    !partly &&
+      onePath &&
+      unit.map !== null &&
+      writes &&
+      keptOut.length > 0 && [
+        'one-path-only',
+        `This type admits one nexus, so writes through the map fail on ${namesOf(keptOut)}.`,
+      ],
+    refused.length > 0 && [
+      'registered-without-access',
+      `The disk refuses writes through ${namesOf(refused)} in spite of its registration. LIO does so once another session of the same initiator name has lost its key, or while one holds the reservation. \`scsipr join\` mends it, or says how to.`,
+    ],
+    admitted.length > 0 && [
+      'access-without-registration',
+      `The disk takes writes through ${namesOf(admitted)} without a registration. LIO does so for a session whose initiator name has a key on another one. Run \`scsipr join\`, unless this host is meant to be fenced.`,
+    ],
+    ...hindrancesOn(paths).map((sentence): Note => ['no-access', sentence]),
+  ]);
 }
 
 export function concernsAbout(
   unit: Unit,
   snapshot: Snapshot,
   registrations: readonly OwnedRegistration[],
-  paths: readonly PathView[],
+  paths: readonly Standing[],
 ): Warning[] {
   return [
     ...aboutReservation(snapshot),
     ...aboutTgt(unit, snapshot),
     ...sharedKeys(registrations),
     ...oldSessions(registrations),
-    ...aboutPaths(unit, paths),
+    ...aboutPaths(unit, snapshot, paths),
   ];
 }

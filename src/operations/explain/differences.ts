@@ -1,10 +1,11 @@
 /** What changed between two snapshots, in words. */
-import { missingFrom, reservationText, type Snapshot } from '../../device/state/snapshot.ts';
+import { arrivals, departures, reservationText } from '../../assess/sameness.ts';
+import type { Snapshot } from '../../device/state/snapshot.ts';
 import { listOf } from '../../text.ts';
 import { describeReservation, keyAndOwner } from './phrases.ts';
 
 export function differences(before: Snapshot, after: Snapshot): string[] {
-  const [gone, added] = [missingFrom(after, before), missingFrom(before, after)];
+  const [gone, added] = [departures(before, after), arrivals(before, after)];
   const [was, is] = [before.capabilities?.ptplA, after.capabilities?.ptplA];
   const changes = [
     added.length > 0 && `registered: ${listOf(added.map(keyAndOwner))}`,

@@ -1,16 +1,17 @@
 /** The one command that `status` ends with. It runs as it stands, and takes nothing from another host. */
+import { isReservedAs } from '../../assess/goals.ts';
 import { persistentIn } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
+import type { Advice } from '../../errors.ts';
 import { typeOf } from '../../scsi/reservation-type.ts';
+import type { Overview } from '../run/report.ts';
 import { commandFor } from './phrases.ts';
-import { isReservedAs } from '../../assess/goals.ts';
-import type { Advice, Overview } from '../run/report.ts';
 
 /** Undefined if no persistent reservation stands in this host's way. */
 export function nextStep(unit: Unit, { snapshot, paths }: Overview): Advice[] | undefined {
   const held = persistentIn(snapshot);
-  const active = paths.filter(({ state }) => state === 'active');
-  if (!held || active.every(({ mayWrite }) => mayWrite)) return undefined;
+  const active = paths.filter(({ up, hindrance }) => up && !hindrance);
+  if (!held || active.every(({ mayWrite }) => mayWrite === true)) return undefined;
   const step = (when: string, command: string): Advice[] => [{ when, command: command.trim() }];
   const barred = active.filter(({ mayWrite }) => mayWrite === false).length;
   const [key, otherKey] = new Set(paths.flatMap((path) => path.key ?? []));

@@ -1,11 +1,11 @@
 /** For each rule that can refuse a change: what it means here, and what mends it. */
 import { ownershipOf } from '../../assess/ownership.ts';
+import { registrationOf } from '../../assess/registration.ts';
 import type { Path } from '../../device/path.ts';
 import {
   holderKeys,
   persistentIn,
   spc2In,
-  standingOf,
   withKey,
   type Registration,
   type Snapshot,
@@ -36,8 +36,8 @@ export type Cause = readonly [message: string, hint: string, code?: string];
 const thisPath = ({ unit, path }: Situation): string => (unit.paths.length > 1 ? `the path ${path.name}` : 'this path');
 
 function spc2Cause(unit: Unit, held: Spc2Reservation | null): Cause {
-  const message = `an SPC-2 reservation is in the way${held ? `, held by ${held.heldHere ? 'this very path' : holderOf(held)}` : ''}`;
-  if (held?.heldHere) return [message, `Release it:\n${commandFor(unit, 'spc2 release')}`];
+  const message = `an SPC-2 reservation is in the way${held ? `, held by ${held.heldHere === true ? 'this very path' : holderOf(held)}` : ''}`;
+  if (held?.heldHere === true) return [message, `Release it:\n${commandFor(unit, 'spc2 release')}`];
   return [message, `See who holds it, and how to free it:\n${commandFor(unit, 'holder')}`];
 }
 
@@ -141,7 +141,7 @@ function typeDiffers({ unit, snapshot, request: { key, type = 0, element } }: Si
 
 /** Only a registered nexus can make room, and this one has just been refused. */
 function noRoom({ unit, path, snapshot }: Situation): Cause {
-  const own = unit.paths.map((other) => standingOf(other, snapshot).own?.key).find(Boolean);
+  const own = unit.paths.map((other) => registrationOf(other, snapshot).own?.key).find(Boolean);
   const [key = 'ITS_KEY'] = own
     ? [own]
     : [...holderKeys(snapshot), ...(snapshot.registrations ?? []).map((entry) => entry.key)];

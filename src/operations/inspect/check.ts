@@ -1,15 +1,17 @@
 /** `check`: passes only what the device's answers prove. */
+import { standingsIn, type Standing } from '../../assess/access.ts';
+import { aptplIs, isFree, isOnPath, isReservedAs, keyHolds } from '../../assess/goals.ts';
+import { registrationOf, type Reading } from '../../assess/registration.ts';
+import { momentOf } from '../../assess/sameness.ts';
 import { Deadline, sleep } from '../../deadline.ts';
 import type { DeviceAddress } from '../../device/address.ts';
 import { forgetLocalDevices } from '../../device/linux/local-devices.ts';
 import { notSupportedError } from '../../device/state/read-reply.ts';
 import {
   anySpc2,
-  disagreementIn,
   isListed,
   PATHS_DISAGREE,
   persistentIn,
-  standingOf,
   stateOf,
   type Snapshot,
 } from '../../device/state/snapshot.ts';
@@ -18,22 +20,13 @@ import { ScsiprError } from '../../errors.ts';
 import { formatKey } from '../../scsi/key.ts';
 import { describeType } from '../../scsi/reservation-type.ts';
 import { count, listOf } from '../../text.ts';
-import { anyOf } from '../../uncertain.ts';
+import { anyOf, type Truth } from '../../uncertain.ts';
+import { hindrancesOn } from '../explain/concerns.ts';
 import { commandFor, describeReservation, nearMiss } from '../explain/phrases.ts';
-import {
-  admitsWrites,
-  aptplIs,
-  isFree,
-  isOnPath,
-  isReservedAs,
-  keyHolds,
-  livePaths,
-  type Reading,
-  type Truth,
-} from '../../assess/goals.ts';
-import type { CheckResult, Report } from '../run/report.ts';
-import { look, type Run } from '../run/context.ts';
-import { eachUnit } from '../run/each-unit.ts';
+import type { Run } from '../run/context.ts';
+import { eachUnit, type ReadUnit } from '../run/each-unit.ts';
+import { readState, type Detail } from '../run/read-state.ts';
+import type { CheckResult, Findings, Report } from '../run/report.ts';
 import { overviewOf } from './overview.ts';
 
 export interface Conditions {
@@ -65,7 +58,7 @@ function checkKey(snapshot: Snapshot, key: bigint, wanted: boolean): CheckResult
 function checkPaths(unit: Unit, snapshot: Snapshot, keys: readonly bigint[]): CheckResult {
   const routes = routesOf(unit);
   const verdicts = routes.map((route) => {
-    if (keys.length === 0) return standingOf(route, snapshot).registered;
+    if (keys.length === 0) return registrationOf(route, snapshot).registered;
     return anyOf(keys.map((key) => isOnPath({ unit, now: snapshot }, route, key)));
   });
   const where = (verdict: boolean | null): string =>
@@ -82,21 +75,31 @@ function checkPaths(unit: Unit, snapshot: Snapshot, keys: readonly bigint[]): Ch
 }
 
 function checkWrites(reading: Reading): CheckResult {
-  const paths = livePaths(reading);
-  const where = (verdict: Truth): string =>
-    listOf(paths.filter((path) => admitsWrites(reading, path) === verdict).map(({ name }) => name));
+  const live = standingsIn(reading).filter(({ up }) => up);
+  const active = live.filter(({ state }) => state === 'active');
+  const namesOf = (paths: readonly Standing[]): string => listOf(paths.map(({ route }) => route.name));
   const result = (ok: Truth, message: string): CheckResult => ({ check: 'writable', ok, message });
-  if (where(false)) return result(false, `The reservation bars writes through ${where(false)}.`);
-  if (paths.every(({ name }) => reading.now.standby.includes(name)))
-    return result(false, 'Every live path is on standby, and carries no I/O.');
-  if (where(null)) return result(null, `Cannot tell from what the device says whether ${where(null)} may write.`);
-  return result(true, `This host may write through every live path: ${where(true)}.`);
+  // A path on standby cannot be probed. It counts only if it is known that it would be barred.
+  const barred = live.filter(({ hindrance, entitled, mayWrite }) => (hindrance ? entitled : mayWrite) === false);
+  const hindrances = hindrancesOn(live);
+  if (barred.length > 0)
+    return result(false, [`The reservation bars writes through ${namesOf(barred)}.`, ...hindrances].join(' '));
+  if (active.length === 0) return result(false, 'Every live path is on standby, and carries no I/O.');
+  // A watchdog must not take a disk that is away for a fence.
+  if (hindrances.length > 0)
+    return result(
+      active.some(({ hindrance }) => hindrance && hindrance !== 'not-ready') ? false : null,
+      hindrances.join(' '),
+    );
+  const unknown = active.filter(({ mayWrite }) => mayWrite === null);
+  if (unknown.length > 0)
+    return result(null, `Cannot tell from what the device says whether ${namesOf(unknown)} may write.`);
+  return result(true, `This host may write through every live path: ${namesOf(active)}.`);
 }
 
 export function evaluate(unit: Unit, snapshot: Snapshot, conditions: Conditions): CheckResult[] {
   // No one state is there to be checked.
-  const disagreement = disagreementIn(snapshot);
-  if (disagreement) return [{ check: disagreement.code, ok: false, message: disagreement.message }];
+  if (snapshot.disagreement !== null) return [{ check: PATHS_DISAGREE, ok: false, message: snapshot.disagreement }];
   const { registered, notRegistered, holder, type, free, allPaths, writable, aptpl } = conditions;
   const { reservation, registrations } = snapshot;
   const { element = null } = persistentIn(snapshot) ?? {};
@@ -112,7 +115,7 @@ export function evaluate(unit: Unit, snapshot: Snapshot, conditions: Conditions)
     ...notRegistered.map((key) => checkKey(snapshot, key, false)),
   ];
   const add = (check: string, ok: boolean | null, wanted: string, found = actual): void => {
-    results.push({ check, ok, message: `Expected ${wanted}, ${ok ? 'and' : 'but'} ${found}.` });
+    results.push({ check, ok, message: `Expected ${wanted}, ${ok === true ? 'and' : 'but'} ${found}.` });
   };
   if (holder !== undefined) add('holder', keyHolds(snapshot, holder), `the holder ${formatKey(holder)}`);
   if (type !== undefined) add('type', isReservedAs(snapshot, type), describeType(type));
@@ -133,7 +136,7 @@ export function evaluate(unit: Unit, snapshot: Snapshot, conditions: Conditions)
 }
 
 export function errorFor(checks: readonly CheckResult[], hint: string): ScsiprError | undefined {
-  const unmet = checks.filter(({ ok }) => !ok);
+  const unmet = checks.filter(({ ok }) => ok !== true);
   if (unmet.length === 0) return undefined;
   const code = unmet.some(({ ok }) => ok === false) ? 'check-failed' : 'cannot-tell';
   return new ScsiprError(
@@ -144,13 +147,41 @@ export function errorFor(checks: readonly CheckResult[], hint: string): ScsiprEr
   );
 }
 
-/** Every round reads all the devices, so that a pass means that they held together. */
-export async function untilPassed(waitMs: number, run: Run, round: () => Promise<Report[]>): Promise<Report[]> {
-  for (const patience = new Deadline(waitMs); ; forgetLocalDevices()) {
+/** Whether the keys and the reservation may not be enough to tell. */
+export const isAboutPaths = ({ writable, allPaths }: Conditions): boolean => writable || allPaths;
+
+/** Equal for two polls between which nothing that bears on a condition has changed. */
+const pollText = (reports: readonly Report[]): string =>
+  JSON.stringify(
+    reports.map(({ device, error, overview, hosts }) => [
+      [device, error?.message, overview && momentOf(overview.snapshot)],
+      [
+        overview?.paths.map(({ route, state, mayWrite }) => [route, state, mayWrite]),
+        hosts?.map(({ mayWrite }) => mayWrite),
+      ],
+    ]),
+  );
+
+/**
+ * Each `round` reads all the devices, so that a pass means that they held together. Where it costs more than a `poll`,
+ * as a flush or READ FULL STATUS does, it runs only after a change, and once more when the time is up.
+ */
+export async function untilPassed(
+  waitMs: number,
+  run: Run,
+  round: () => Promise<Report[]>,
+  poll?: () => Promise<Report[]>,
+): Promise<Report[]> {
+  const patience = new Deadline(waitMs);
+  const isOver = (): boolean => patience.expired || run.signal.aborted;
+  for (let seen = ''; ;) {
     const reports = await round();
-    if (patience.expired || run.signal.aborted || reports.every(({ error }) => !error || error.code === 'usage'))
-      return reports;
-    await sleep(Math.min(POLL_MS, patience.remaining), run.signal);
+    if (isOver() || reports.every(({ error }) => !error || error.code === 'usage')) return reports;
+    for (const before = seen; ;) {
+      await sleep(Math.min(POLL_MS, patience.remaining), run.signal);
+      forgetLocalDevices();
+      if (!poll || isOver() || (seen = pollText(await poll())) !== before) break;
+    }
   }
 }
 
@@ -163,16 +194,21 @@ export function check(
   const widened = addresses.map((address): DeviceAddress =>
     conditions.allPaths && address.kind === 'kernel' ? { ...address, siblings: 'map' } : address,
   );
-  return untilPassed(waitMs, run, () =>
-    eachUnit(widened, run, async (unit, deadline) => {
-      const snapshot = await look(run, unit, deadline);
-      if (stateOf(snapshot) === null) throw notSupportedError();
-      const checks = evaluate(unit, snapshot, conditions);
-      return {
-        overview: overviewOf(unit, snapshot),
-        checks,
-        error: errorFor(checks, `See the whole state:\n${commandFor(unit, 'status')}`),
-      };
-    }),
-  );
+  const checkAt = async (detail: Detail, unit: Unit, deadline: Deadline): Promise<Findings> => {
+    const now = await readState(run, unit, deadline, detail);
+    if (stateOf(now) === null) throw notSupportedError();
+    const checks = evaluate(unit, now, conditions);
+    const error = errorFor(checks, `See the whole state:\n${commandFor(unit, 'status')}`);
+    return { overview: overviewOf({ unit, now }), checks, error };
+  };
+  const light: Detail = { names: false, probes: conditions.writable ? 'verify' : undefined };
+  const lightly: ReadUnit = (unit, deadline) => checkAt(light, unit, deadline);
+  const fully: ReadUnit = async (unit, deadline, found) => {
+    const findings = await lightly(unit, deadline, found);
+    const open =
+      findings.checks?.some(({ check, ok }) => ok === null && ['writable', 'all-paths'].includes(check)) ?? false;
+    return open ? checkAt({ names: true, probes: conditions.writable ? 'all' : undefined }, unit, deadline) : findings;
+  };
+  const poll = (): Promise<Report[]> => eachUnit(widened, run, lightly);
+  return untilPassed(waitMs, run, () => eachUnit(widened, run, fully), isAboutPaths(conditions) ? poll : undefined);
 }

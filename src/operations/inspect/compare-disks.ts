@@ -1,12 +1,12 @@
-/** Flags the disk that differs from its fellows. Pure, and linear in disks and keys. */
-import { disagreementIn } from '../../device/state/snapshot.ts';
+/** Flags the disk that differs from the disks that it is related to. Pure, and linear in disks and keys. */
 import type { Warning } from '../../errors.ts';
+import { groupBy } from '../../group-by.ts';
 import { formatKey } from '../../scsi/key.ts';
 import { isAllRegistrants } from '../../scsi/reservation-type.ts';
 import { count, listOf } from '../../text.ts';
 import { keyList } from '../explain/phrases.ts';
 import type { Overview, Report } from '../run/report.ts';
-import { clustersOf, groupBy } from './related-disks.ts';
+import { clustersOf } from './related-disks.ts';
 
 /** What a report does not say about how its device was asked for. */
 export interface Naming {
@@ -89,7 +89,7 @@ function talliesOf(disk: Disk): Tally[] {
     ...(livePaths === null ? [] : [{ disk, key: null, paths: livePaths }]),
     // One registration for all target ports stands for any number of paths.
     ...[...byKey].flatMap(([key, entries]) =>
-      entries.some(({ allTargetPorts }) => allTargetPorts) ? [] : { disk, key, paths: entries.length },
+      entries.some(({ allTargetPorts }) => allTargetPorts === true) ? [] : { disk, key, paths: entries.length },
     ),
   ];
 }
@@ -156,14 +156,14 @@ function namedAndBare(named: readonly Disk[]): Finding[] {
   return found.filter(([{ overview }]) => overview?.registrations?.length === 0);
 }
 
-/** The same reports in the same order, with a warning added for each thing that a disk lacks and its fellows have. */
+/** The same reports in the same order, with a warning added for each thing that a disk lacks and related ones have. */
 export function compareDisks(reports: readonly Report[], { named, onePath }: Naming = {}): Report[] {
   if (reports.length < 2) return [...reports];
   const disks = reports.flatMap((report): Disk[] => {
     const { overview, error } = report;
-    if (error || !overview?.state || !overview.registrations || disagreementIn(overview.snapshot)) return [];
+    if (error || !overview?.state || !overview.registrations || overview.snapshot.disagreement !== null) return [];
     const { paths } = overview;
-    const inView = paths.length > 0 && !paths[0]?.route.name.startsWith('iscsi:') && !onePath?.(report);
+    const inView = paths.length > 0 && !paths[0]?.route.name.startsWith('iscsi:') && onePath?.(report) !== true;
     return [{ report, livePaths: inView ? paths.filter(({ state }) => state !== 'down').length : null, ...overview }];
   });
   const clusters = clustersOf(disks.filter(({ registrations }) => registrations?.length));
@@ -172,7 +172,7 @@ export function compareDisks(reports: readonly Report[], { named, onePath }: Nam
     ...clusters.flatMap((related) =>
       [lackingReservation, lackingKeys, lackingPaths, lackingAptpl].flatMap((compare) => compare(related)),
     ),
-    ...namedAndBare(disks.filter(({ report }) => named?.(report))),
+    ...namedAndBare(disks.filter(({ report }) => named?.(report) === true)),
   ];
   const byReport = groupBy(findings, ([report]) => report);
   return reports.map((report) => {

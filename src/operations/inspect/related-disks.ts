@@ -1,4 +1,5 @@
 /** Which disks belong to one cluster, as their keys show. */
+import { groupBy } from '../../group-by.ts';
 import { nodeName } from '../../scsi/transport-id-text.ts';
 import type { Overview } from '../run/report.ts';
 
@@ -6,17 +7,6 @@ export type Disk = Pick<Overview, 'registrations'>;
 
 /** How many clusters that have a key in common are told apart. The bound keeps the time linear. */
 const MOST_SPLITS = 8;
-
-export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, T[]> {
-  const groups = new Map<K, T[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    const group = groups.get(key);
-    if (group) group.push(item);
-    else groups.set(key, [item]);
-  }
-  return groups;
-}
 
 const keysOf = ({ registrations }: Disk): bigint[] => [...new Set(registrations?.map(({ key }) => key))];
 

@@ -1,12 +1,13 @@
 /** `keys`, `reservation`, `capabilities` and `full-status`: one service action, and no false comfort from it. */
 import type { Deadline } from '../../deadline.ts';
+import { decodeReading } from '../../decode/reply.ts';
+import type { DecodedReply } from '../../decode/result.ts';
 import type { DeviceAddress } from '../../device/address.ts';
 import { reversesIsids, withTrueIsid } from '../../device/isid-spelling.ts';
 import type { Path } from '../../device/path.ts';
 import { readCapabilities, readFullStatus } from '../../device/state/read-full-status.ts';
 import { readError, readReply } from '../../device/state/read-reply.ts';
-import { readSnapshot } from '../../device/state/read-snapshot.ts';
-import { disagreementIn, spc2In, type Snapshot } from '../../device/state/snapshot.ts';
+import { PATHS_DISAGREE, spc2In, type Snapshot } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
 import { asScsiprError, incompleteReply, ScsiprError } from '../../errors.ts';
 import { conflicted, succeeded, type Answer } from '../../scsi/answer.ts';
@@ -14,10 +15,11 @@ import type { Capabilities } from '../../scsi/capabilities.ts';
 import { TEST_UNIT_READY } from '../../scsi/command.ts';
 import { decodeKeys, USUAL_ALLOCATION, type PrInAction } from '../../scsi/pr-in.ts';
 import { spc2Conflict } from '../explain/rule-texts.ts';
-import type { Findings, DecodedReply, Report } from '../run/report.ts';
 import type { Run } from '../run/context.ts';
-import { decodeReading } from '../../decode/reply.ts';
 import { eachUnit } from '../run/each-unit.ts';
+import { readSnapshot } from '../run/read-snapshot.ts';
+import { KEYS_ONLY } from '../run/read-state.ts';
+import type { Findings, Report } from '../run/report.ts';
 
 /** Below this, no reply has met the end of its room. */
 const ROOMY = USUAL_ALLOCATION - 512;
@@ -32,7 +34,7 @@ async function hiddenSpc2(
 ): Promise<Findings> {
   if (reading.reservations?.length !== 0) return {};
   if (!snapshot && !conflicted(await path.send(TEST_UNIT_READY, deadline))) return {};
-  const held = spc2In(snapshot ?? (await readSnapshot(unit, deadline)));
+  const held = spc2In(snapshot ?? (await readSnapshot(unit, deadline, KEYS_ONLY)));
   if (!held) return {};
   const message = 'READ RESERVATION shows nothing, but TEST UNIT READY meets a conflict. See `scsipr holder`.';
   return {
@@ -41,10 +43,11 @@ async function hiddenSpc2(
   };
 }
 
-/** LIO cuts READ FULL STATUS without saying so. Only the count of keys shows it. */
+/** A target can cut READ FULL STATUS without saying so, as LIO does. Only the count of keys shows it. */
 async function silentCut(unit: Unit, path: Path, reading: DecodedReply, deadline: Deadline): Promise<Findings> {
   const { bytes, generation, registrations, reservations } = reading;
-  if (bytes.length < ROOMY || !registrations || registrations.some(({ allTargetPorts }) => allTargetPorts)) return {};
+  if (bytes.length < ROOMY || !registrations || registrations.some(({ allTargetPorts }) => allTargetPorts === true))
+    return {};
   const answer = await readReply(path, unit.identity, 'keys', deadline);
   const listed = succeeded(answer) ? decodeKeys(answer.data) : null;
   const total = listed && listed.generation === generation ? (listed.length - 8) / 8 : 0;
@@ -60,10 +63,10 @@ async function comparePaths(unit: Unit, deadline: Deadline): Promise<{ path: Pat
   const [first] = unit.paths;
   if (unit.paths.length === 1) return { path: first };
   try {
-    const snapshot = await readSnapshot(unit, deadline.share(1 / 2));
+    const snapshot = await readSnapshot(unit, deadline.share(1 / 2), KEYS_ONLY);
     const path = unit.paths.find(({ name }) => !snapshot.down.includes(name)) ?? first;
-    const disagreement = disagreementIn(snapshot);
-    if (disagreement) unit.notes.warn(disagreement.code, `${disagreement.message} This reply is that of ${path.name}.`);
+    const { disagreement } = snapshot;
+    if (disagreement !== null) unit.notes.warn(PATHS_DISAGREE, `${disagreement} This reply is that of ${path.name}.`);
     return { path, snapshot };
   } catch (error) {
     const message = `This reply is that of ${first.name}, and the other paths may differ. ${asScsiprError(error).message}`;
@@ -100,7 +103,8 @@ export function read(addresses: readonly DeviceAddress[], run: Run, action: PrIn
       ask(unit, path, action, deadline),
       action === 'full-status' ? readCapabilities(path, deadline) : null,
     ]);
-    if (conflicted(answer)) throw spc2Conflict(unit, spc2In(snapshot ?? (await readSnapshot(unit, deadline))));
+    if (conflicted(answer))
+      throw spc2Conflict(unit, spc2In(snapshot ?? (await readSnapshot(unit, deadline, KEYS_ONLY))));
     if (!succeeded(answer)) throw readError(action, answer);
     // Some targets pad a reply to the room that it was given.
     const stated =
@@ -112,7 +116,8 @@ export function read(addresses: readonly DeviceAddress[], run: Run, action: PrIn
     const decoded = decodeReading(action, answer.data.subarray(0, Math.max(stated, 8)));
     const findings =
       action === 'full-status' ? { ...decoded, reading: withTrueIsids(unit, decoded.reading, capabilities) } : decoded;
-    const doubt = findings.error ? undefined : { reservation: hiddenSpc2, 'full-status': silentCut }[action as string];
-    return { ...findings, ...(await doubt?.(unit, path, findings.reading, deadline, snapshot)) };
+    if (findings.error) return findings;
+    if (action === 'full-status') return { ...findings, ...(await silentCut(unit, path, findings.reading, deadline)) };
+    return { ...findings, ...(await hiddenSpc2(unit, path, findings.reading, deadline, snapshot)) };
   });
 }

@@ -4,11 +4,12 @@ import { notSupportedError } from '../../device/state/read-reply.ts';
 import { hidesOwnSpc2 } from '../../device/unit.ts';
 import type { Warning } from '../../errors.ts';
 import { adviceOn } from '../explain/advice.ts';
-import { eachUnit } from '../run/each-unit.ts';
 import { nextStep } from '../explain/next-step.ts';
-import { overviewOf } from './overview.ts';
+import type { Run } from '../run/context.ts';
+import { eachUnit } from '../run/each-unit.ts';
+import { IN_FULL, readState } from '../run/read-state.ts';
 import type { Overview, Report } from '../run/report.ts';
-import { look, type Run } from '../run/context.ts';
+import { overviewOf } from './overview.ts';
 
 const HIDDEN: Warning = {
   code: 'spc2-hidden',
@@ -29,8 +30,8 @@ export async function status(
 ): Promise<Report[]> {
   const [named, onePath] = [new Set<Overview | undefined>(), new Set<Overview | undefined>()];
   const reports = await eachUnit(addresses, run, async (unit, deadline, found) => {
-    const snapshot = await look(run, unit, deadline);
-    const overview = overviewOf(unit, snapshot);
+    const snapshot = await readState(run, unit, deadline, IN_FULL);
+    const overview = overviewOf({ unit, now: snapshot });
     if (!found) named.add(overview);
     if (unit.partOf !== null && unit.paths.length === 1) onePath.add(overview);
     const unseen = asked === 'holder' && !snapshot.reservation && hidesOwnSpc2(unit, snapshot.supported);

@@ -1,15 +1,17 @@
 /** `watch`: polls each device on its own, and tells of each change. */
+import { momentOf } from '../../assess/sameness.ts';
 import { Deadline, sleep } from '../../deadline.ts';
 import type { DeviceAddress } from '../../device/address.ts';
+import { livePorts } from '../../device/linux/host-ports.ts';
 import { notSupportedError } from '../../device/state/read-reply.ts';
-import { readSnapshot } from '../../device/state/read-snapshot.ts';
-import { disagreementIn, stateOf, type Snapshot } from '../../device/state/snapshot.ts';
+import { stateOf, type Snapshot } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
 import { asScsiprError, type ErrorCode, type ScsiprError } from '../../errors.ts';
 import { differences } from '../explain/differences.ts';
-import { failure, reportOn, type Report } from '../run/report.ts';
 import type { Run } from '../run/context.ts';
 import { expand, expandLocal, isController, unopened } from '../run/each-unit.ts';
+import { IN_FULL, readState } from '../run/read-state.ts';
+import { failure, reportOn, type Report } from '../run/report.ts';
 import { overviewOf } from './overview.ts';
 
 export interface WatchEvent {
@@ -41,7 +43,7 @@ const LEAST_RETRY_MS = 100;
 type Emit = (event: WatchEvent) => void;
 
 function changesBetween(before: Snapshot, after: Snapshot): string[] {
-  const [was, is] = [disagreementIn(before)?.message, disagreementIn(after)?.message];
+  const [was, is] = [before.disagreement, after.disagreement];
   const changes = differences(before, after);
   if (was === is) return changes;
   if (is) return [...changes, was ? 'the paths still disagree' : 'the paths now disagree'];
@@ -57,7 +59,8 @@ async function follow(
   emit: Emit,
 ): Promise<ScsiprError | null> {
   let unit: Unit | null = null;
-  let last: Snapshot | null = null;
+  let last = null as Snapshot | null;
+  let lastPoll = '';
   let trouble: ScsiprError | null = null;
   for (let poll = 0; poll < schedule.polls && !run.signal.aborted; poll++) {
     if (poll > 0 && (trouble || schedule.intervalMs > 0))
@@ -69,14 +72,19 @@ async function follow(
         (await import('../../device/linux/local-devices.ts')).forgetLocalDevices();
       unit ??= await run.devices.open(address, run.login, deadline);
       if (found && isController(unit)) break;
-      const snapshot = await readSnapshot(unit, deadline);
-      if (stateOf(snapshot) === null) throw notSupportedError();
-      const changes = last ? changesBetween(last, snapshot) : [];
-      const event = !last ? 'start' : trouble ? 'back' : 'change';
-      if (event !== 'change' || changes.length > 0) {
-        emit({ event, time: new Date(), changes, report: reportOn(unit, { overview: overviewOf(unit, snapshot) }) });
+      // Names and probes wait for a change, but only its name tells one SPC-2 holder from the next.
+      const polled = await readState(run, unit, deadline, { names: last?.reservation?.kind === 'spc2' });
+      if (stateOf(polled) === null) throw notSupportedError();
+      if (!last || trouble || momentOf(polled) !== lastPoll) {
+        const now = await readState(run, unit, deadline, IN_FULL);
+        const changes = last ? changesBetween(last, now) : [];
+        const event = !last ? 'start' : trouble ? 'back' : 'change';
+        const overview = overviewOf({ unit: { ...unit, host: { ...unit.host, ports: livePorts() } }, now });
+        if (event !== 'change' || changes.length > 0)
+          emit({ event, time: new Date(), changes, report: reportOn(unit, { overview }) });
+        last = now;
       }
-      [last, trouble] = [snapshot, null];
+      [lastPoll, trouble] = [momentOf(polled), null];
       // A port's access state passes, and only opening the unit again brings its path back.
       if (unit.deadPaths.some(({ state }) => state)) {
         run.devices.release(unit);

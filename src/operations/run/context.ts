@@ -1,11 +1,7 @@
 import { Deadline } from '../../deadline.ts';
-import type { Login } from '../../device/login.ts';
 import type { Devices } from '../../device/devices.ts';
-import { diskKey } from '../../assess/same-disk.ts';
-import type { Path } from '../../device/path.ts';
-import { readSnapshot } from '../../device/state/read-snapshot.ts';
+import type { Login } from '../../device/login.ts';
 import type { Snapshot } from '../../device/state/snapshot.ts';
-import type { Unit } from '../../device/unit.ts';
 import { interrupted } from '../../errors.ts';
 
 /** What an operation is given: the user's settings, and its ways to the outside. */
@@ -14,6 +10,8 @@ export interface Run {
   readonly login: Login;
   /** For each device. */
   readonly timeoutMs: number;
+  /** No READ FULL STATUS is sent, so no initiator is named. */
+  readonly noFullStatus: boolean;
   readonly dryRun: boolean;
   readonly yes: boolean;
   /** Sessions outlive the command. */
@@ -71,9 +69,4 @@ export async function untilSignal<T>(run: Run, work: (deadline: Deadline) => Pro
   } finally {
     heed();
   }
-}
-
-export function look(run: Run, unit: Unit, deadline: Deadline, otherSessions: readonly Path[] = []): Promise<Snapshot> {
-  const rehearsed = run.rehearsal?.get(diskKey(unit));
-  return rehearsed ? Promise.resolve(rehearsed) : readSnapshot(unit, deadline, otherSessions);
 }

@@ -20,7 +20,7 @@ const MANY = 512;
 
 export async function inParallel<T, R>(items: readonly T[], work: (item: T) => Promise<R>): Promise<R[]> {
   if (items.length <= AT_ONCE) return Promise.all(items.map(work));
-  (await import('../../cli/tune-v8.ts')).tuneV8(items.length < MANY ? 'sweep' : 'lean');
+  (await import('../../tune-v8.ts')).tuneV8(items.length < MANY ? 'sweep' : 'lean');
   const results: Promise<R>[] = [];
   const takeTurns = async (): Promise<void> => {
     while (results.length < items.length) {
@@ -67,9 +67,9 @@ export function noUnits({ name }: DeviceAddress): Unlisted {
 export const isController = (unit: Unit): boolean => unit.identity.type === 'controller';
 
 /** `found` is set for a device that the user did not name. */
-export type Read = (unit: Unit, deadline: Deadline, found: boolean) => Promise<Findings>;
+export type ReadUnit = (unit: Unit, deadline: Deadline, found: boolean) => Promise<Findings>;
 
-async function visit(address: DeviceAddress, found: boolean, run: Run, read: Read): Promise<Report | null> {
+async function visit(address: DeviceAddress, found: boolean, run: Run, read: ReadUnit): Promise<Report | null> {
   let unit: Unit | undefined;
   try {
     return await untilSignal(run, async (deadline) => {
@@ -84,7 +84,7 @@ async function visit(address: DeviceAddress, found: boolean, run: Run, read: Rea
   }
 }
 
-export async function eachUnit(addresses: readonly DeviceAddress[], run: Run, read: Read): Promise<Report[]> {
+export async function eachUnit(addresses: readonly DeviceAddress[], run: Run, read: ReadUnit): Promise<Report[]> {
   const entries = await expandLocal(addresses);
   let [done, total] = [0, entries.length];
   const lists = await inParallel(entries, async (address) => {

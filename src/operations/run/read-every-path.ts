@@ -1,14 +1,14 @@
 /** Surveys all of a unit's live paths, until they agree or it is clear that they do not. */
+import { compare, generationOf, signatureOf } from '../../assess/compare-paths.ts';
 import type { Deadline } from '../../deadline.ts';
+import type { Path } from '../../device/path.ts';
+import type { PathAnswers } from '../../device/state/snapshot.ts';
+import { steadySurvey } from '../../device/state/steady-survey.ts';
+import { survey, type Survey, type SurveyOptions } from '../../device/state/survey.ts';
+import type { Unit } from '../../device/unit.ts';
 import { asScsiprError, ScsiprError } from '../../errors.ts';
 import { LIMITS } from '../../limits.ts';
-import type { IdleState } from '../../scsi/alua.ts';
 import { TransportError } from '../../transport/transport.ts';
-import type { Path } from '../../device/path.ts';
-import type { Unit } from '../../device/unit.ts';
-import { compare, generationOf, signatureOf } from '../../assess/compare-paths.ts';
-import { steadySurvey } from '../../device/state/steady-survey.ts';
-import { survey, type Survey } from '../../device/state/survey.ts';
 
 export type Surveys = readonly [Survey, ...Survey[]];
 
@@ -16,7 +16,7 @@ export interface PathSurveys {
   /** One for each path that answered, in the unit's order. */
   readonly surveys: Surveys;
   readonly agreed: boolean;
-  readonly idleStates: ReadonlyMap<Path, IdleState>;
+  readonly answers: Readonly<Record<string, PathAnswers>>;
 }
 
 /** How long the other paths may still take once one has answered. */
@@ -67,25 +67,21 @@ async function round(paths: readonly Path[], surveyPath: SurveyPath, unit: Unit,
  * A rival's change between two paths' reads makes them differ too. So a difference counts only once each path has
  * shown the same state, at the same generation, in rounds that follow each other.
  */
-export async function surveyEveryPath(
-  unit: Unit,
-  otherSessions: readonly Path[],
-  deadline: Deadline,
-): Promise<PathSurveys> {
-  const idleStates = new Map<Path, IdleState>();
+export async function surveyEveryPath(unit: Unit, options: SurveyOptions, deadline: Deadline): Promise<PathSurveys> {
+  const answers: Record<string, PathAnswers> = {};
   const surveyPath: SurveyPath = (path, patience) =>
-    steadySurvey(() => survey(path, otherSessions, unit.identity, patience, idleStates));
+    steadySurvey(() => survey(path, unit.identity, options, patience, answers));
   let paths: readonly Path[] = unit.paths;
   let [seenBefore, times] = ['', 0];
   for (let attempt = 0; attempt < LIMITS.snapshotAttempts; attempt++) {
     const surveys = await round(paths, surveyPath, unit, deadline);
     const likeness = compare(surveys, unit.identity);
-    if (likeness === 'same') return { surveys, agreed: true, idleStates };
+    if (likeness === 'same') return { surveys, agreed: true, answers };
     const seen = surveys.map(signatureOf).join('\n');
     [seenBefore, times] = [seen, seen === seenBefore ? times + 1 : 1];
     const generations = new Set(surveys.map(generationOf).filter((generation) => generation !== null));
     if (times >= (likeness === 'one-spc2' || generations.size > 1 ? 2 : ROUNDS_WITHOUT_GENERATION))
-      return { surveys, agreed: likeness === 'one-spc2', idleStates };
+      return { surveys, agreed: likeness === 'one-spc2', answers };
     paths = paths.filter((path) => surveys.some((found) => found.path === path));
     // The order turns unevenly, so that a rival with a steady beat cannot show each path the same side every time.
     if (attempt % 4 !== 1) paths = [...paths].reverse();

@@ -1,23 +1,13 @@
 /** What operations give back. */
-import type { Identity } from '../../device/identify.ts';
+import type { Standing } from '../../assess/access.ts';
+import type { Loss } from '../../assess/losses.ts';
 import type { Ownership } from '../../assess/ownership.ts';
-import type { Route } from '../../device/path.ts';
-import type { Registration, ReportedReservation, Snapshot, StateName } from '../../device/state/snapshot.ts';
+import type { DecodedReply } from '../../decode/result.ts';
+import type { Identity } from '../../device/identify.ts';
+import type { Registration, Snapshot, StateName } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
-import { asScsiprError, type ScsiprError, type Warning } from '../../errors.ts';
-import type { IdleState } from '../../scsi/alua.ts';
-import type { Capabilities } from '../../scsi/capabilities.ts';
+import { asScsiprError, type Advice, type ScsiprError, type Warning } from '../../errors.ts';
 import type { ScsiCommand } from '../../scsi/command.ts';
-import type { PrInAction } from '../../scsi/pr-in.ts';
-import type { Sense } from '../../scsi/sense.ts';
-import type { TransportId } from '../../scsi/transport-id.ts';
-
-export interface Advice {
-  readonly when: string;
-  readonly command: string;
-  /** Where to run it, if that is one of the hosts that were asked. */
-  readonly host?: string;
-}
 
 export interface CheckResult {
   /** The flag that asked for it, without its dashes. */
@@ -35,55 +25,14 @@ export interface TestResult {
 
 export type OwnedRegistration = Registration & Ownership;
 
-/** Null is what cannot be told. */
-export interface PathView {
-  readonly route: Pick<Route, 'name' | 'nexus'>;
-  /** Whether it takes reservation commands. Only an active path carries I/O too. */
-  readonly up: boolean;
-  readonly state: 'active' | IdleState | 'down';
-  readonly registered: boolean | null;
-  readonly key: bigint | null;
-  readonly holder: boolean | null;
-  readonly mayRead: boolean | null;
-  readonly mayWrite: boolean | null;
-}
-
 export interface Overview {
   /** Null on a device without persistent reservations. */
   readonly state: StateName | null;
   readonly snapshot: Snapshot;
   readonly holder: Ownership | null;
   readonly registrations: readonly OwnedRegistration[] | null;
-  readonly paths: readonly PathView[];
+  readonly paths: readonly Standing[];
   readonly warnings: readonly Warning[];
-}
-
-export interface LoggedSense {
-  readonly sense: Sense;
-  readonly device: string | null;
-}
-
-/** What a log says was refused on one device. */
-export interface Conflict {
-  readonly device: string | null;
-  readonly commands: readonly string[];
-}
-
-export interface DecodedReply {
-  readonly kind: PrInAction | 'sense' | 'transport-id';
-  readonly bytes: Buffer;
-  /** It was read from a tool's words, so there are no bytes. */
-  readonly inWords?: boolean;
-  readonly generation?: number | null;
-  readonly registrations?: readonly Registration[];
-  readonly reservations?: readonly ReportedReservation[];
-  readonly capabilities?: Capabilities;
-  /** The capabilities that those words leave out. */
-  readonly unstated?: readonly (keyof Capabilities)[];
-  readonly sense?: Sense;
-  readonly senses?: readonly LoggedSense[];
-  readonly conflicts?: readonly Conflict[];
-  readonly transportIds?: readonly TransportId[];
 }
 
 export interface Step {
@@ -92,13 +41,6 @@ export interface Step {
   result: 'changed' | 'unchanged' | 'refused' | 'unknown' | 'undone' | 'undo';
   /** What the device said. Null if nothing came back. */
   readonly answer: string | null;
-}
-
-export interface Loss {
-  /** Null for all the hosts that are not registered. */
-  readonly key: bigint | null;
-  readonly initiator: TransportId | null;
-  readonly loses: readonly ('registration' | 'reservation' | 'read' | 'write')[];
 }
 
 export interface Prediction {

@@ -12,7 +12,7 @@ import type { Trial } from './trial.ts';
 
 /** What is still there of ours. Once another host has registered, APTPL is its choice. */
 function leftIn(now: Snapshot, { hosts, first }: Setup): string[] {
-  const keys = hosts.filter(({ key }) => isListed(now, key)).map(({ key }) => `the key ${formatKey(key)}`);
+  const keys = hosts.filter(({ key }) => isListed(now, key) === true).map(({ key }) => `the key ${formatKey(key)}`);
   if (strangersIn(now, hosts).length > 0) return keys;
   return [
     ...keys,
@@ -35,18 +35,18 @@ async function withdraw(host: Host, { setup, reserved }: Trial, firmly: boolean,
   const registerPaths = (): Promise<void> => send({ action: 'register', key: 0n, serviceActionKey: key });
 
   // An all registrants reservation of ours would pass to a host that has registered since.
-  if (persistentIn(now)?.type === reserved && !alone() && isListed(now, key))
+  if (persistentIn(now)?.type === reserved && !alone() && isListed(now, key) === true)
     await send({ action: 'release', type: reserved });
   if (firmly && leftIn(now, setup).length > 0) {
     await registerPaths();
     for (const other of hosts) {
-      if (other === host || !isListed(now, other.key)) continue;
+      if (other === host || isListed(now, other.key) !== true) continue;
       await send({ action: 'preempt', serviceActionKey: other.key, type: persistentIn(now)?.type ?? DEFAULT_TYPE });
     }
   }
   for (const own of firmly ? hosts : [host])
-    if (isListed(now, own.key)) await send({ action: 'register', key: own.key });
-  if (firmly && alone() && !isFree(now)) {
+    if (isListed(now, own.key) === true) await send({ action: 'register', key: own.key });
+  if (firmly && alone() && isFree(now) !== true) {
     await registerPaths();
     if (alone()) await send({ action: 'clear' });
   }

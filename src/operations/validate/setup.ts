@@ -1,20 +1,21 @@
 /** The disk under test, and the two hosts that are played against it. */
 import { randomBytes } from 'node:crypto';
-import { Deadline, sleep } from '../../deadline.ts';
-import { identityFor, type Login } from '../../device/login.ts';
-import type { DeviceAddress } from '../../device/address.ts';
+import { isFree } from '../../assess/goals.ts';
+import { isSamePort } from '../../assess/ownership.ts';
 import { identityKey } from '../../assess/same-disk.ts';
+import { Deadline, sleep } from '../../deadline.ts';
+import type { DeviceAddress } from '../../device/address.ts';
+import { identityFor, type Login } from '../../device/login.ts';
 import type { Path } from '../../device/path.ts';
-import { readSnapshot } from '../../device/state/read-snapshot.ts';
 import { anySpc2, holderKeys, type Snapshot } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
 import { asScsiprError, ScsiprError, usageError } from '../../errors.ts';
 import { formatKey } from '../../scsi/key.ts';
-import { portName } from '../../scsi/transport-id-text.ts';
 import { listOf } from '../../text.ts';
 import { stableIsid } from '../../transport/iscsi/identity.ts';
-import { isFree } from '../../assess/goals.ts';
 import { untilSignal, type Run } from '../run/context.ts';
+import { readSnapshot } from '../run/read-snapshot.ts';
+import { KEYS_ONLY } from '../run/read-state.ts';
 
 export interface Host {
   readonly name: string;
@@ -48,7 +49,7 @@ const refused = (message: string, hint: string): ScsiprError => new ScsiprError(
 
 /** Each path is read by itself, so that one which shows another state hides nothing. */
 export const readThrough = (unit: Unit, path: Path, deadline: Deadline): Promise<Snapshot> =>
-  readSnapshot({ ...unit, paths: [path] }, deadline);
+  readSnapshot({ ...unit, paths: [path] }, deadline, KEYS_ONLY);
 
 /** What a reading shows that is not the work of these hosts. */
 export function strangersIn(now: Snapshot, hosts: readonly Host[]): string[] {
@@ -111,8 +112,6 @@ async function distinctPaths(units: readonly Unit[]): Promise<Path[]> {
   return all.filter((_, index) => places.findIndex((place) => place === places[index]) === index);
 }
 
-const portOf = ({ nexus }: Path): string => nexus.ports.map(portName).join();
-
 /** Reads only. It throws unless the disk is unused, and there are two ways to it. */
 export async function setUp(openings: readonly [Opening, ...Opening[]], run: Run): Promise<Setup> {
   const [[{ unit }], units] = [openings, openings.map((opening) => opening.unit)];
@@ -126,18 +125,18 @@ export async function setUp(openings: readonly [Opening, ...Opening[]], run: Run
   const readings = await untilSignal(run, (deadline) =>
     Promise.all(paths.map((path) => readThrough(unit, path, deadline))),
   );
-  const taken = readings.find((now) => now.supported && !isFree(now));
+  const taken = readings.find((now) => now.supported && isFree(now) !== true);
   if (taken)
     throw refused(
       `The disk is in use: it has ${listOf(strangersIn(taken, [])) || 'a reservation'}. Nothing was changed.`,
       `See whose with \`scsipr status ${unit.reference}\`, or test a spare LUN of the same target.`,
     );
 
-  const [one, ...rest] = paths.filter((_, index) => readings[index]?.standby.length === 0);
+  const [one, ...rest] = paths.filter(({ name }, index) => !readings[index]?.answers[name]?.idle);
   const named = rest.filter((path) => units[1]?.paths.includes(path));
   const candidates = named.length > 0 ? named : rest;
   // Some arrays keep one registration for each adapter.
-  const two = candidates.find((path) => one && portOf(path) !== portOf(one)) ?? candidates[0];
+  const two = candidates.find((path) => one && !isSamePort(one, path)) ?? candidates[0];
   if (!one || !two || !readings[0])
     throw usageError(
       'It takes two active paths to play two hosts, and there are fewer.',

@@ -146,7 +146,7 @@ const aptpl: Test = {
     if (!first.capabilities?.ptplC)
       return { skipped: 'The disk does not advertise it.', gap: 'that a fence outlives a power loss (no APTPL)' };
     await trial.register(a, true);
-    if (!aptplIs(trial.now, true)) throw new Deviation('The disk takes APTPL, but does not report it as on.');
+    if (aptplIs(trial.now, true) !== true) throw new Deviation('The disk takes APTPL, but does not report it as on.');
     return 'The disk takes it, and reports it as on. No power was cut.';
   },
 };

@@ -1,7 +1,7 @@
 /** Sends each step to both the disk and the model, and stops where they differ or another host appears. */
 import type { Deadline } from '../../deadline.ts';
 import type { Path } from '../../device/path.ts';
-import { isLio } from '../../device/quirks.ts';
+import { quirksOf } from '../../device/quirks.ts';
 import { persistentIn, type Snapshot } from '../../device/state/snapshot.ts';
 import { asScsiprError, interrupted, ScsiprError } from '../../errors.ts';
 import { apply, type Request } from '../../model/apply.ts';
@@ -103,7 +103,9 @@ export class Trial {
     if (request.action === 'clear' && generation !== null && (this.now.generation ?? 0) > generation + 1)
       throw rivalError('it made a change just as CLEAR was sent, and may have lost its key to it');
     const excused =
-      isLio(this.setup.unit.identity) && expected.rule === 'not-registered' && isCommunicationFailure(answer);
+      quirksOf(this.setup.unit.identity).notReadyForConflict &&
+      expected.rule === 'not-registered' &&
+      isCommunicationFailure(answer);
     if (!excused) this.judge(host, command, answer, expected);
     this.state = expected.state;
     const { registrants, reservation } = this.state;

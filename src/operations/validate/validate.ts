@@ -26,7 +26,7 @@ async function getConsent({ unit }: Setup, write: boolean, run: Run): Promise<vo
   const data = write ? 'It writes one block back with its own bytes.' : 'It writes no data.';
   const cost = `This will register, reserve, preempt and clear on ${unit.name}. Any host that uses the disk without a key will get I/O errors meanwhile. ${data}`;
   const consent = await askConsent([cost], run);
-  if (!consent) throw notConfirmed(cost, consent !== null);
+  if (consent !== true) throw notConfirmed(cost, consent !== null);
 }
 
 function unfit(failed: readonly Test[]): ScsiprError {

@@ -8,7 +8,7 @@ import { perDevice, type View } from './view.ts';
 
 function standing({ ok, error, seesDevice }: HostField): string {
   if (error?.code === 'host-silent') return 'silent';
-  return ok ? (seesDevice ? 'up' : 'up, without it') : (error?.code ?? '');
+  return ok ? (seesDevice === true ? 'up' : 'up, without it') : (error?.code ?? '');
 }
 
 function hostTable({ hosts = [], reservation, registrations }: DeviceDocument): string {
@@ -19,8 +19,8 @@ function hostTable({ hosts = [], reservation, registrations }: DeviceDocument): 
     standing(entry),
     entry.device ?? '',
     [...(keys.get(entry.host) ?? []), ...(reservation?.host === entry.host ? ['holder'] : [])].join(', '),
-    entry.seesDevice ? yesNo(entry.mayWrite) : '',
-    entry.seesDevice ? entry.uses.join('; ') || yesNo(entry.inUse) : '',
+    entry.seesDevice === true ? yesNo(entry.mayWrite) : '',
+    entry.seesDevice === true ? entry.uses.join('; ') || yesNo(entry.inUse) : '',
   ]);
   return table(['HOST', 'STATE', 'DEVICE', 'HAS', 'MAY WRITE', 'IN USE'], rows);
 }
@@ -28,9 +28,10 @@ function hostTable({ hosts = [], reservation, registrations }: DeviceDocument): 
 function holderSentence({ hosts, reservation }: DeviceDocument): string | undefined {
   const holder = hosts?.find(({ host }) => host === reservation?.host);
   if (!holder) return undefined;
-  const use = holder.inUse ? `has it ${listOf(holder.uses)}` : 'shows no mount or open file of it';
-  const more = !holder.seesDevice ? ', but does not have the device now' : holder.inUse === null ? '' : `, and ${use}`;
-  return `${holder.host} holds it, is up${more}.`;
+  const { host, seesDevice, inUse, uses } = holder;
+  if (seesDevice === null) return `${host} holds it, and did not answer.`;
+  const use = inUse === true ? `has it ${listOf(uses)}` : 'shows no mount or open file of it';
+  return `${host} holds it, is up${!seesDevice ? ', but does not have the device now' : inUse === null ? '' : `, and ${use}`}.`;
 }
 
 export const hostsView: View = perDevice((device, style) => {

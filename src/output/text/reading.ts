@@ -93,7 +93,7 @@ export const hexView: View = (devices) =>
   devices.map(({ device, hex }) => hex && [...(devices.length > 1 ? [`# ${device}`] : []), ...hexRows(hex)].join('\n'));
 
 export const checkView: View = perDevice(({ ok, checks }, style) => {
-  const met = checks?.filter((check) => check.ok).map(({ message }) => `- ${message}`) ?? [];
+  const met = checks?.filter((check) => check.ok === true).map(({ message }) => `- ${message}`) ?? [];
   return [
     checks &&
       [

@@ -15,16 +15,17 @@ function describePath({ state, registered, key, holder, mayRead, mayWrite }: Pat
       ? 'not registered'
       : 'the device does not say whether it is registered';
   const role = spc2
-    ? holder
+    ? holder === true
       ? 'the holder'
       : holder === false
         ? 'not the holder'
         : 'it may or may not be the holder'
-    : `${standing}${holder ? ', and the holder' : ''}`;
+    : `${standing}${holder === true ? ', and the holder' : ''}`;
   if (isIdleState(state))
     return `${role}; its target port is ${state === 'standby' ? 'on standby' : state}, so it carries no I/O`;
-  if (mayWrite === null) return `${role}${mayRead ? '; it may read' : ''}`;
-  return `${role}; it may ${mayWrite ? 'read and write' : mayRead ? 'read, but not write' : 'neither read nor write'}`;
+  if (mayWrite === null) return `${role}${mayRead === true ? '; it may read' : ''}`;
+  if (!mayWrite && mayRead === null) return `${role}; it may not write`;
+  return `${role}; it may ${mayWrite ? 'read and write' : mayRead === true ? 'read, but not write' : 'neither read nor write'}`;
 }
 
 export const describeHeld = ({ kind, typeCode, type }: ReservationField): string =>
@@ -90,7 +91,7 @@ function row({ device, error, state, reservation, registrations, paths = [], war
     type?.short ?? String(reservation?.typeCode ?? ''),
     String(registrations?.length ?? ''),
     paths.length > 1 ? `${paths.filter(({ up }) => up).length}/${paths.length}` : '',
-    [...new Set(warnings.map(({ code }) => code)), reservation?.thisHost ? 'this host' : who]
+    [...new Set(warnings.map(({ code }) => code)), reservation?.thisHost === true ? 'this host' : who]
       .filter(Boolean)
       .join(', '),
   ];

@@ -26,7 +26,7 @@ export function registrationTable(
     entry.key,
     withHolder ? yesNo(entry.holder) : '',
     entry.initiator ?? '',
-    entry.allTargetPorts ? 'all' : String(entry.targetPort ?? ''),
+    entry.allTargetPorts === true ? 'all' : String(entry.targetPort ?? ''),
     noteOn(entry),
   ]);
   return table(['KEY', 'HOLDER', 'INITIATOR', 'PORT', 'NOTE'], rows);

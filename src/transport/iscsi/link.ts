@@ -67,7 +67,7 @@ export class Link {
       if (joined && failure.code === 'timeout' && !deadline.expired) return this.connect(deadline);
       const respite = this.retired ? null : this.session?.respite;
       const passing = respite && (failure.code.startsWith('connection-') || isTemporary(failure));
-      throw TransportError.from(failure, false, passing ? Math.max(respite.remaining, RETRY_MS) : undefined);
+      throw TransportError.from(failure, false, passing === true ? Math.max(respite.remaining, RETRY_MS) : undefined);
     }
   }
 

@@ -27,8 +27,8 @@ async function mapUnder(version, fixed = '') {
   };
   const open = devices.open.bind(devices);
   devices.open = async (...args) => ({ ...(await open(...args)), map: 'mpatha' });
-  const access = { initiatorName: 'iqn.2026-01.org.example:mapped', stable: true };
-  const run = { devices, access, timeoutMs: 20_000, yes: true, signal: new AbortController().signal };
+  const login = { initiatorName: 'iqn.2026-01.org.example:mapped', stable: true };
+  const run = { devices, login, timeoutMs: 20_000, yes: true, signal: new AbortController().signal };
   const apply = async (change) => {
     const [report] = await changeDevices([parseDevice(disk.url)], run, change);
     return { ...report, warnings: report.warnings.filter(({ code }) => code.includes('multipathd')) };

@@ -16,7 +16,7 @@ function pathsOn(files) {
     mkdirSync(dirname(join(folder.path, name)), { recursive: true });
     writeFileSync(join(folder.path, name), `${text}\n`);
   }
-  const input = remoteScript([{ wwid: WWID, serial: null }], 1000)
+  const input = remoteScript([{ wwid: WWID, serial: null }], { timeoutMs: 1000 }, 'status')
     .replaceAll('/sys/', `${folder.path}/sys/`)
     .replace('/proc/self/mountinfo', `${folder.path}/mountinfo`);
   return parseAnswer(execFileSync('sh', { input, encoding: 'utf8' })).paths;

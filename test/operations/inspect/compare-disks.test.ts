@@ -8,7 +8,7 @@ import { practice } from '../../support/practice.ts';
 function disk(keys, { type = keys.length > 0 && 7, aptpl = true, paths = 0, complete = true, site = 'a' } = {}) {
   const registrations = keys.map((key) => ({ ...(site && nexus(`${site}-${key}`)), key: BigInt(key) }));
   const reservation = type ? { kind: 'persistent', key: BigInt(keys[0]), type } : null;
-  const snapshot = { reservation, registrations, complete, capabilities: { ptplA: aptpl }, warnings: [] };
+  const snapshot = { reservation, registrations, complete, capabilities: { ptplA: aptpl }, disagreement: null };
   const views = Array(paths).fill({ route: { name: '/dev/sdb' }, state: 'active' });
   return { warnings: [], overview: { state: 'reserved', snapshot, registrations, paths: views } };
 }

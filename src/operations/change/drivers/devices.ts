@@ -1,13 +1,12 @@
 /** Answers the engine's questions from real devices, each within its own time. */
+import type { Reading } from '../../../assess/registration.ts';
 import { Deadline, sleep } from '../../../deadline.ts';
-import type { Path } from '../../../device/path.ts';
-import { readSnapshot } from '../../../device/state/read-snapshot.ts';
 import type { Snapshot } from '../../../device/state/snapshot.ts';
 import { asScsiprError, interrupted, ScsiprError, type ErrorCode } from '../../../errors.ts';
 import { STATUS } from '../../../scsi/status.ts';
 import { TransportError } from '../../../transport/transport.ts';
-import type { Reading } from '../../../assess/goals.ts';
 import { within, type Run } from '../../run/context.ts';
+import { readState, type Detail } from '../../run/read-state.ts';
 import type { Asking, Reply } from '../engine.ts';
 import { commandOf, type Order } from '../plan.ts';
 import { PROMISES } from '../promises.ts';
@@ -15,7 +14,8 @@ import { givesNewKey } from '../undo.ts';
 
 /** A device that has been opened and read. */
 export interface Opened extends Reading {
-  readonly otherSessions: readonly Path[];
+  /** How it is read. */
+  readonly detail: Detail;
   /** Why `now` could not be read. */
   readonly unreadable: ErrorCode | null;
   remainingMs: number;
@@ -28,10 +28,13 @@ const PAUSE_MS = 200;
 /** What an abort leaves of the time, for reading the state that it is reported with. */
 const LAST_READING_MS = 1000;
 
-async function read({ unit, otherSessions }: Opened, deadline: Deadline): Promise<Snapshot> {
+async function read({ unit, detail }: Opened, probe: boolean, deadline: Deadline, run: Run): Promise<Snapshot> {
   for (let left = READ_ATTEMPTS; ; left--) {
     try {
-      return await readSnapshot(unit, deadline.share(left > 1 ? 1 / 2 : 1), otherSessions);
+      return await readState(run, unit, deadline.share(left > 1 ? 1 / 2 : 1), {
+        ...detail,
+        probes: probe ? 'verify' : undefined,
+      });
     } catch (error) {
       if (left === 1 || deadline.expired) throw error;
       await sleep(Math.min(PAUSE_MS, deadline.remaining / 4));
@@ -45,7 +48,7 @@ async function send({ path, request }: Order, deadline: Deadline, signal: AbortS
   const time = deadline.share(
     PROMISES.needsGood(request) ? Math.max(3 / 4, 1 - LAST_READING_MS / deadline.remaining) : 1 / 2,
   );
-  if (givesNewKey(request)) path.stranger = false;
+  if (givesNewKey(request)) path.newToTarget = false;
   try {
     if (request.kind !== 'reset') return await path.send(commandOf(request), time, signal);
     await path.reset(time, signal);
@@ -62,11 +65,13 @@ export async function askDevices(questions: Asking<void>, opened: readonly Opene
   const hurry = (): void => void (grace ??= new Deadline(GRACE_MS));
   run.signal.addEventListener('abort', hurry);
   for (let next = questions.next(); !next.done;) {
-    const { unit, order, again } = next.value;
+    const { unit, order, again, probe = false } = next.value;
     const device = devices.get(unit) as Opened;
     const milliseconds = Math.min(again ? run.timeoutMs : device.remainingMs, grace?.remaining ?? Infinity);
     const reply = await within(milliseconds, GRACE_MS, run, async (deadline) => {
-      const answer = await (order ? send(order, deadline, run.signal) : read(device, deadline)).catch(asScsiprError);
+      const answer = await (order ? send(order, deadline, run.signal) : read(device, probe, deadline, run)).catch(
+        asScsiprError,
+      );
       device.remainingMs = deadline.remaining;
       return answer;
     });

@@ -1,16 +1,14 @@
 /** Answers the engine's questions from the model, for a dry run. Nothing is sent. */
+import { lossesBetween } from '../../../assess/losses.ts';
+import { likeliestModelUnit, outcomeIn, snapshotOf, type ModelUnit } from '../../../assess/model-units.ts';
 import { diskKey } from '../../../assess/same-disk.ts';
-import { fingerprint, type Snapshot } from '../../../device/state/snapshot.ts';
-import { likeliestModelUnit, nameOf, outcomeIn, snapshotOf, type ModelUnit } from '../../../assess/model-units.ts';
+import { fingerprint } from '../../../assess/sameness.ts';
+import type { Snapshot } from '../../../device/state/snapshot.ts';
 import type { Unit } from '../../../device/unit.ts';
-import { barrier } from '../../../model/access.ts';
-import type { Features } from '../../../model/features.ts';
-import { nexusLabel, same, type Nexus, type State } from '../../../model/state.ts';
-import type { Loss, Prediction } from '../../run/report.ts';
-import type { Opened } from './devices.ts';
+import type { State } from '../../../model/state.ts';
+import type { Prediction } from '../../run/report.ts';
 import type { Asking } from '../engine.ts';
-
-const OUTSIDER: Nexus = { initiator: { protocol: 'other', bytes: Buffer.from('outsider') }, targetPort: 1 };
+import type { Opened } from './devices.ts';
 
 interface Disk {
   readonly start: Snapshot;
@@ -35,35 +33,6 @@ function disksOf(opened: readonly Opened[], key: bigint | undefined): Map<Unit, 
       return [unit, ...others.map((other) => other.unit)].map((name) => [name, disk] as const);
     }),
   );
-}
-
-function lossesBetween(features: Features, before: State, after: State): Loss[] {
-  const [had, has] = [rightsIn(features, before), rightsIn(features, after)];
-  const { registrants, spc2Holder } = before;
-  const parties = [...registrants, ...(spc2Holder ? [{ ...spc2Holder, key: null }] : []), { ...OUTSIDER, key: null }];
-  return parties
-    .map((party) => ({
-      key: party.key,
-      initiator: nameOf(party),
-      loses: had(party).filter((right) => !has(party).includes(right)),
-    }))
-    .filter(({ loses }) => loses.length > 0);
-}
-
-function rightsIn(features: Features, state: State): (nexus: Nexus) => Loss['loses'] {
-  const registered = new Map(state.registrants.map((entry) => [nexusLabel(entry), entry]));
-  return (nexus) => {
-    const own = registered.get(nexusLabel(nexus));
-    // The other registrations have no bearing on this one's access, and there can be thousands.
-    const alone = { ...state, registrants: own ? [own] : [] };
-    const rights = {
-      registration: own !== undefined,
-      reservation: same(nexus, state.spc2Holder ?? state.reservation?.holder),
-      read: barrier(features, alone, nexus, 'read') === null,
-      write: barrier(features, alone, nexus, 'write') === null,
-    };
-    return (['registration', 'reservation', 'read', 'write'] as const).filter((right) => rights[right]);
-  };
 }
 
 /** Returns who would lose what, for each device. `key` is the caller's, which is taken to be on its paths. */

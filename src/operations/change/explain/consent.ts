@@ -1,11 +1,12 @@
 /** Shows what a dangerous change would cost, and gets the user's word for it. */
+import type { Effect } from '../../../assess/access.ts';
+import type { Loss } from '../../../assess/losses.ts';
 import { ScsiprError } from '../../../errors.ts';
 import { formatTransportId } from '../../../scsi/transport-id-text.ts';
 import { listOf } from '../../../text.ts';
-import type { Intent } from '../plan.ts';
-import type { Loss } from '../../run/report.ts';
-import type { Run } from '../../run/context.ts';
 import { keyAndOwner } from '../../explain/phrases.ts';
+import type { Run } from '../../run/context.ts';
+import type { Intent } from '../plan.ts';
 
 const MOST_SHOWN = 20;
 
@@ -22,11 +23,31 @@ export function describeLoss({ key, initiator, loses }: Loss): string {
   return `${who} loses ${listOf(loses.map((what) => LOST[what]))}.`;
 }
 
-export function describeCost(device: string, danger: string, losses: readonly Loss[]): string {
-  const more = losses.length > MOST_SHOWN ? [`So do ${losses.length - MOST_SHOWN} more.`] : [];
-  return [`This will ${danger}.`, `On ${device}:`, ...losses.slice(0, MOST_SHOWN).map(describeLoss), ...more]
-    .slice(0, losses.length > 0 ? undefined : 1)
-    .join('\n');
+export interface Cost {
+  readonly losses: readonly Loss[];
+  /** Set for a change by URL that bears on this host's kernel, which knows the disk as `device`. */
+  readonly kernel?: { readonly device: string; readonly effect: Effect };
+}
+
+const EFFECTS: Readonly<Record<Effect, string>> = {
+  takes: "This change takes away the access of this host's kernel",
+  gives: "This change gives this host's kernel its access back",
+  unknown:
+    "The device does not say which key is that of this host's kernel, so this change may take away or give back its access",
+  shared:
+    "LIO keeps one record of access for all sessions of an initiator name, so this change can take away or give back that of this host's kernel",
+};
+
+export const describeKernelCost = ({ device, effect }: NonNullable<Cost['kernel']>): string =>
+  `${EFFECTS[effect]}. To act as this host, give ${device} in place of the URL.`;
+
+export function describeCost(device: string, danger: string, { losses, kernel }: Cost): string {
+  const lines = [
+    ...(kernel ? [describeKernelCost(kernel)] : []),
+    ...losses.slice(0, MOST_SHOWN).map(describeLoss),
+    ...(losses.length > MOST_SHOWN ? [`So do ${losses.length - MOST_SHOWN} more.`] : []),
+  ];
+  return [`This will ${danger}.`, ...(lines.length > 0 ? [`On ${device}:`] : []), ...lines].join('\n');
 }
 
 /** Every disk is shown, as the list is what the user agrees to. */

@@ -1,19 +1,19 @@
 /** What a change's steps did beside their purpose, whether or not the change succeeded. */
-import { isSameNexus } from '../../../device/nexus.ts';
-import { isLio } from '../../../device/quirks.ts';
-import { persistentIn, type Snapshot } from '../../../device/state/snapshot.ts';
+import { iscsiHostsByKey, isNamedAsOneOf } from '../../../assess/ownership.ts';
+import { deadRoutes } from '../../../assess/registration.ts';
 import { departures } from '../../../assess/sameness.ts';
+import { quirksOf } from '../../../device/quirks.ts';
+import { persistentIn, type Snapshot } from '../../../device/state/snapshot.ts';
 import { routesOf } from '../../../device/unit.ts';
 import { ScsiprError, type Warning } from '../../../errors.ts';
 import { describeVerdict } from '../../../scsi/answer.ts';
 import { formatKey } from '../../../scsi/key.ts';
 import type { PrOut } from '../../../scsi/pr-out.ts';
-import { nodeName } from '../../../scsi/transport-id-text.ts';
 import { listOf } from '../../../text.ts';
-import { commandOf, doneAs, isGood, type Intent, type DiskRun, type Sent } from '../plan.ts';
-import { givesNewKey } from '../undo.ts';
-import { deadRoutes, type Truth } from '../../../assess/goals.ts';
+import type { Truth } from '../../../uncertain.ts';
 import { entryList, warningsFrom, type Note } from '../../explain/phrases.ts';
+import { commandOf, doneAs, isGood, type DiskRun, type Intent, type Sent } from '../plan.ts';
+import { givesNewKey } from '../undo.ts';
 
 /** Before Linux commit 49790e6a5820, LIO aborts only when the victim's reservation is taken, and says GOOD either way. */
 export function isAborted({ unit }: DiskRun, { request, earlier, later }: Sent & { request: PrOut }): Truth {
@@ -23,7 +23,7 @@ export function isAborted({ unit }: DiskRun, { request, earlier, later }: Sent &
   const alone = (after.generation ?? 0) - (earlier.generation ?? 0) <= 1;
   const took =
     alone && victim !== 0n && persistentIn(earlier)?.key === victim && persistentIn(after)?.key === request.key;
-  return !isLio(unit.identity) || took || null;
+  return !quirksOf(unit.identity).abortsOnlyHolder || took || null;
 }
 
 function onPreempt(intent: Intent, disk: DiskRun, step: Sent & { request: PrOut }): Note[] {
@@ -31,17 +31,13 @@ function onPreempt(intent: Intent, disk: DiskRun, step: Sent & { request: PrOut 
   const { key, serviceActionKey: victim = 0n } = step.request;
   const removed = departures(step.earlier, step.later as Snapshot);
   const own = departures(step.earlier, now).filter((entry) => entry.key === key);
-  const dead = deadRoutes(disk).filter(({ nexus }) => own.some((entry) => isSameNexus(nexus, entry)));
-  const others = own.filter((entry) => !routesOf(unit).some(({ nexus }) => isSameNexus(nexus, entry)));
+  const dead = deadRoutes(disk).filter((route) => own.some((entry) => isNamedAsOneOf([route], entry)));
+  const others = own.filter((entry) => !isNamedAsOneOf(routesOf(unit), entry));
   const strips = victim === key || victim === 0n;
   const mended = steps
     .slice(steps.indexOf(step))
     .filter(({ request, result }) => givesNewKey(request) && result === 'changed');
-  const hosts = new Set(
-    removed.flatMap(({ key, initiator }) =>
-      key === victim && initiator?.protocol === 'iscsi' ? nodeName(initiator) : [],
-    ),
-  );
+  const hosts = iscsiHostsByKey(removed).get(victim) ?? new Set();
   return [
     isAborted(disk, step) === null && [
       'abort-unproven',

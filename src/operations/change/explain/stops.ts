@@ -1,16 +1,17 @@
 /** Why a change stopped, in words. */
+import { besideHolder } from '../../../assess/access.ts';
+import { aptplIs, isShutOut, refusedPaths } from '../../../assess/goals.ts';
+import { deadRoutes, registrationOf } from '../../../assess/registration.ts';
+import { fingerprint, nexusesThatHad } from '../../../assess/sameness.ts';
 import type { ReportedNexus } from '../../../device/nexus.ts';
 import {
-  fingerprint,
   holderKeys,
   PATHS_DISAGREE,
   persistentIn,
   spc2In,
-  standingOf,
   UNREADABLE,
   type Snapshot,
 } from '../../../device/state/snapshot.ts';
-import { nexusesThatHad } from '../../../assess/sameness.ts';
 import type { Unit } from '../../../device/unit.ts';
 import { ScsiprError, usageError } from '../../../errors.ts';
 import { describeVerdict, isCommunicationFailure } from '../../../scsi/answer.ts';
@@ -18,23 +19,6 @@ import { formatKey } from '../../../scsi/key.ts';
 import type { PersistentReservation } from '../../../scsi/pr-in.ts';
 import { isAllRegistrants, LU_SCOPE } from '../../../scsi/reservation-type.ts';
 import { listOf, shellQuoted } from '../../../text.ts';
-import type { MutableDiskRun } from '../engine.ts';
-import { declined } from '../judge.ts';
-import {
-  actionOf,
-  commandOf,
-  isGood,
-  lacksAction,
-  type Intent,
-  type Intents,
-  type Reason,
-  type DiskRun,
-  type Sent,
-  type Stop,
-} from '../plan.ts';
-import { otherKeysOf, suspectsOf, writersIn } from '../plans/fence.ts';
-import { PROMISES } from '../promises.ts';
-import { aptplIs, deadRoutes, isShutOut } from '../../../assess/goals.ts';
 import {
   commandFor,
   describeReservation,
@@ -44,8 +28,25 @@ import {
   nearMiss,
   takeoverCommand,
 } from '../../explain/phrases.ts';
-import { explain } from './refusal.ts';
 import { spc2Conflict } from '../../explain/rule-texts.ts';
+import { bystandersOf } from '../effects.ts';
+import type { MutableDiskRun } from '../engine.ts';
+import { declined } from '../judge.ts';
+import {
+  actionOf,
+  commandOf,
+  isGood,
+  lacksAction,
+  type DiskRun,
+  type Intent,
+  type Intents,
+  type Reason,
+  type Sent,
+  type Stop,
+} from '../plan.ts';
+import { otherWritersOf, suspectsOf } from '../plans/fence.ts';
+import { PROMISES } from '../promises.ts';
+import { explain } from './refusal.ts';
 
 /** What the other devices of the command have to do with it. */
 export interface Context {
@@ -92,7 +93,7 @@ function typeDiffers({ unit, now }: DiskRun, { key, type }: Asked): ScsiprError 
 
 function whyNotFenced(disk: DiskRun, asked: Asked): string {
   const { now } = disk;
-  if (!isShutOut(now, asked.victim))
+  if (isShutOut(now, asked.victim) !== true)
     return now.reservation
       ? 'its key is still there, or the reservation does not bar it'
       : 'no reservation is in place';
@@ -100,20 +101,53 @@ function whyNotFenced(disk: DiskRun, asked: Asked): string {
   if (rekeyed.length > 0) return `it has changed its key, and is now ${entryList(rekeyed)}`;
   if (suspects.length > 0)
     return `${entryList(suspects)} appeared as its key went, and the device does not say whether that is the same host`;
-  return `its host can still write as ${entryList(writersIn(now, otherKeysOf(disk, asked.victim)))}`;
+  return `its host can still write as ${entryList(otherWritersOf(disk, asked.victim))}`;
+}
+
+function refusedAccess(disk: DiskRun, { key, type }: Asked): ScsiprError {
+  const { unit, now } = disk;
+  const paths = refusedPaths(disk);
+  const held = persistentIn(now);
+  const [cause, hint] =
+    held && paths.some((path) => besideHolder(disk, path) === false)
+      ? [
+          `LIO does so while another session of the same initiator name is the holder, here ${holderOf(held)}`,
+          `Use the device of that session. Or, if nothing needs it, take the reservation from it:\n${takeoverCommand(unit, now, key, type)}`,
+        ]
+      : [
+          'LIO does so once another session of the same initiator name has lost its key, until the path registers anew',
+          `That takes the key away for a moment, in which a fence of this host would find nothing to remove. When none can be under way, run:\n${commandFor(unit, 'unregister', { key })}\n${commandFor(unit, 'join', { key, type })}`,
+        ];
+  const names = listOf(paths.map(({ name }) => name));
+  return new ScsiprError(
+    'state-mismatch',
+    `${formatKey(key)} is registered, yet the disk refuses writes through ${names}. ${cause}.`,
+    hint,
+  );
+}
+
+function bystanderChanged({ unit, steps }: DiskRun): ScsiprError {
+  const [culprit] = steps.filter((step) => bystandersOf(unit, step).length > 0);
+  return new ScsiprError(
+    'state-mismatch',
+    `${culprit ? commandOf(culprit.request).name : 'A command'} also changed or removed the registration of another nexus: ${entryList(steps.flatMap((step) => bystandersOf(unit, step)))}. The device is at fault.`,
+    lookAt(unit, 'Do not fence by key until each host has its own again. See who has which:'),
+  );
 }
 
 function unmet(disk: DiskRun, asked: Asked): ScsiprError {
   const { unit, now } = disk;
   const mismatch = (message: string, hint: string): ScsiprError => new ScsiprError('state-mismatch', message, hint);
-  const [stranded] = asked.verb === 'unregister' ? deadRoutes(disk).filter((route) => standingOf(route, now).own) : [];
+  const [stranded] =
+    asked.verb === 'unregister' ? deadRoutes(disk).filter((route) => registrationOf(route, now).own) : [];
   if (stranded) {
-    const victim = standingOf(stranded, now).own?.key ?? 0n;
+    const victim = registrationOf(stranded, now).own?.key ?? 0n;
     return mismatch(
       `${stranded.name} is down and is still registered as ${formatKey(victim)}. It will have access when it returns.`,
       `Run this again once the path is back. Or, from another key, remove every registration with this one:\n${commandFor(unit, 'preempt', { key: 'OTHER_KEY', victim })}`,
     );
   }
+  if (['join', 'takeover'].includes(asked.verb) && refusedPaths(disk).length > 0) return refusedAccess(disk, asked);
   if (asked.verb === 'fence')
     return mismatch(
       `${formatKey(asked.victim)} is not proven fenced: ${whyNotFenced(disk, asked)}.`,
@@ -177,7 +211,7 @@ const REASONS: Readonly<Record<Reason, (disk: DiskRun, asked: Asked, context: Co
   beaten: (disk, asked) => someoneElse(disk, asked, 'Another host took it first'),
   'key-shared': ({ unit }, { key, type }) =>
     refuse(
-      `Getting this type means preempting ${formatKey(key)}, and nexuses that may be other hosts' have that key too.`,
+      `Getting this type means preempting ${formatKey(key)}, and nexuses other than the paths that were named have that key too.`,
       `Give each host a key of its own. Or accept that they lose their registrations:\n${commandFor(unit, 'takeover', { key, type })}`,
     ),
   'dead-holder': ({ unit }, { key }) =>
@@ -201,6 +235,12 @@ const REASONS: Readonly<Record<Reason, (disk: DiskRun, asked: Asked, context: Co
     ),
   'changed-since-asked': () =>
     refuse('The state changed while you were asked, so nothing was sent.', 'Run it again to see what it costs now.'),
+  'proof-would-harm': ({ unit }) =>
+    refuse(
+      'The next step is a REGISTER of a key that the path has already, and on istgt that gives other hosts the wrong keys. It was not sent.',
+      lookAt(unit, 'Leave out --no-full-status or --all-target-ports, or see whether anything is left to do:'),
+    ),
+  'bystander-changed': bystanderChanged,
   'paths-disagree': ({ unit }) =>
     new ScsiprError(
       'paths-disagree',

@@ -1,22 +1,25 @@
 /** What a change that succeeded has done, in words. */
+import { registrantMayWrite, standingsIn } from '../../../assess/access.ts';
+import { isFree } from '../../../assess/goals.ts';
+import { deadRoutes, livePaths, namedKeys, registrationOf } from '../../../assess/registration.ts';
+import { departures, otherKeysOfHost } from '../../../assess/sameness.ts';
 import type { Login } from '../../../device/login.ts';
-import { anySpc2, holderKeys, isListed, persistentIn, standingOf, withKey } from '../../../device/state/snapshot.ts';
-import { departures } from '../../../assess/sameness.ts';
+import { quirksOf } from '../../../device/quirks.ts';
+import { anySpc2, holderKeys, isListed, persistentIn, withKey } from '../../../device/state/snapshot.ts';
 import { forgetsUs, isKernelUnit, routesOf } from '../../../device/unit.ts';
 import type { Warning } from '../../../errors.ts';
 import { formatKey } from '../../../scsi/key.ts';
+import { isSameLvmHost } from '../../../scsi/key-pattern.ts';
 import { describeType, typeOf } from '../../../scsi/reservation-type.ts';
 import { formatTransportId } from '../../../scsi/transport-id-text.ts';
-import { count } from '../../../text.ts';
+import { count, listOf } from '../../../text.ts';
 import { defaultInitiatorName, HOST_NAME_FILE } from '../../../transport/iscsi/identity.ts';
-import { doneAs, hasChanged, namedKeys, type Intent, type Intents, type DiskRun } from '../plan.ts';
-import { otherKeysOf, writersIn } from '../plans/fence.ts';
+import { describeReservation, entryList, keyList, nearMiss, warningsFrom, type Note } from '../../explain/phrases.ts';
+import { doneAs, hasChanged, isUnregister, type DiskRun, type Intent, type Intents } from '../plan.ts';
 import { hidesSpc2 } from '../plans/spc2.ts';
 import { holdsByLivePath } from '../plans/steps.ts';
-import { deadRoutes, isFree, livePaths } from '../../../assess/goals.ts';
-import { doubtOnMoved, doubtOnRegistered } from './unproven-ports.ts';
-import { describeReservation, entryList, keyList, nearMiss, warningsFrom, type Note } from '../../explain/phrases.ts';
 import { isAborted } from './side-effects.ts';
+import { doubtOnMoved, doubtOnRegistered } from './unproven-ports.ts';
 
 type Told = readonly [summary: string, ...notes: Note[]];
 
@@ -60,7 +63,7 @@ function persistentRemains({ now }: DiskRun): Note {
 }
 
 const allAborted = (disk: DiskRun): boolean =>
-  doneAs(disk, 'preempt').length > 0 && doneAs(disk, 'preempt').every((step) => isAborted(disk, step));
+  doneAs(disk, 'preempt').length > 0 && doneAs(disk, 'preempt').every((step) => isAborted(disk, step) === true);
 
 function unregistered(disk: DiskRun, { key }: Intents['unregister']): Told {
   const { unit, start, now } = disk;
@@ -69,7 +72,7 @@ function unregistered(disk: DiskRun, { key }: Intents['unregister']): Told {
   const notes: Note[] = [
     ...deadRoutes(disk).map(
       (route): Note =>
-        standingOf(route, now).registered === null && [
+        registrationOf(route, now).registered === null && [
           'dead-path-unknown',
           `${route.name} is down, and may still be registered.`,
         ],
@@ -79,11 +82,11 @@ function unregistered(disk: DiskRun, { key }: Intents['unregister']): Told {
       `${formatKey(known ?? 0n)} is still on ${count(left, 'registration')} of other nexuses.`,
     ],
   ];
-  if (hasChanged(disk)) {
+  if (hasChanged(disk) === true) {
     const released = persistentIn(start) && !now.reservation ? ', which released the reservation' : '';
     return [`Unregistered${known === undefined ? '' : ` ${formatKey(known)}`}${onPaths(disk)}${released}.`, ...notes];
   }
-  const orphans = forgetsUs(unit) && !isFree(now);
+  const orphans = forgetsUs(unit) && isFree(now) !== true;
   return [
     'This path is not registered, so there is nothing to remove.',
     ...notes,
@@ -111,11 +114,52 @@ function preempted(disk: DiskRun, { key, victim, type }: Intents['preempt']): To
   ];
 }
 
-function fenced(disk: DiskRun, { victim }: Intents['fence'], login: Login): Told {
+function pastFence({ unit }: DiskRun): Note {
+  const { commandsPastFence } = quirksOf(unit.identity);
+  return (
+    commandsPastFence.length > 0 && [
+      'commands-pass-fence',
+      `This target refuses a plain WRITE, but a host without a key can still get past the reservation by ${listOf(commandsPastFence, 'or')}.`,
+    ]
+  );
+}
+
+const isKeptOutByType = (disk: DiskRun, type: number): boolean =>
+  typeOf(type)?.write === 'holder' &&
+  !holdsByLivePath(disk) &&
+  !standingsIn(disk).some(({ mayWrite, basis }) => mayWrite === true && basis === 'answer');
+
+/** What `join` and `takeover` must say of a host that they could not leave able to write. Its hindrances are told anyway. */
+function onAccess(disk: DiskRun): Note[] {
+  const paths = standingsIn(disk).filter(({ up }) => up);
+  const unasked = paths.filter(({ route }) => disk.now.answers[route.name]?.verify === 'unanswered');
+  const restored = disk.steps.filter((step) => step.ending === 'done' && isUnregister(step.request));
+  return [
+    paths.every(({ state }) => state !== 'active') && [
+      'no-access',
+      'Every live path is on standby, and carries no I/O.',
+    ],
+    unasked.length > 0 && [
+      'access-unknown',
+      `The disk did not say whether ${listOf(unasked.map(({ route }) => route.name))} may write. Ask again with \`scsipr check\` and --writable.`,
+    ],
+    restored.length > 0 && [
+      'access-restored',
+      `The disk refused writes through ${listOf(restored.map(({ path }) => path.name))}, so that registration was made anew.`,
+    ],
+  ];
+}
+
+function fenced(disk: DiskRun, { key, victim, strict }: Intents['fence'], login: Login): Told {
   const { first, now } = disk;
   const barrier = describeType(persistentIn(now)?.type ?? 0);
-  const survivors = otherKeysOf(disk, victim);
-  const writers = keyList(writersIn(now, now.registrations ?? []).map(({ key }) => key));
+  const survivors = otherKeysOfHost(victim, disk.seen, now);
+  const byLvm = survivors.some((entry) => isSameLvmHost(victim, entry.key));
+  const unnamed = withKey(first, victim).some(({ initiator }) => !initiator);
+  const others = (now.registrations ?? []).filter((entry) => entry.key !== key);
+  const writers = keyList(
+    (now.registrations ?? []).flatMap((entry) => (registrantMayWrite(now, entry) === false ? [] : entry.key)),
+  );
   const absent = isListed(first, victim) === false && doneAs(disk, 'preempt').length === 0;
   const summary = absent
     ? `Nothing was removed: ${formatKey(victim)} is not registered, and ${writers || 'nobody'} can still write under ${barrier}.`
@@ -130,19 +174,33 @@ function fenced(disk: DiskRun, { victim }: Intents['fence'], login: Login): Told
     ],
     survivors.length > 0 && [
       'victim-has-other-key',
-      `The victim's host is still registered as ${entryList(survivors)}.`,
+      `The victim's host is still registered as ${entryList(survivors)}${byLvm ? ', a key of the same LVM host with another generation' : ''}.`,
     ],
-    ...(hasChanged(disk) && !isKernelUnit(disk.unit) ? whoseRegistration(disk, login) : []),
+    strict &&
+      unnamed &&
+      others.length > 0 && [
+        'other-keys-unknown',
+        `--strict could not look for a second key of the victim's host, as no initiator is named without READ FULL STATUS. It may have ${keyList(
+          others.map((entry) => entry.key),
+          'or',
+        )}.`,
+      ],
+    pastFence(disk),
+    ...(hasChanged(disk) === true && !isKernelUnit(disk.unit) ? whoseRegistration(disk, login) : []),
   ];
 }
 
 function tookOver(disk: DiskRun, { key, type, expectHolder }: Intents['takeover'], login: Login): Told {
-  const holding = `${formatKey(key)} ${hasChanged(disk) ? '' : 'already '}holds it as ${describeType(type)}.`;
+  const holding = `${formatKey(key)} ${hasChanged(disk) === true ? '' : 'already '}holds it as ${describeType(type)}.`;
   const holders = new Set(holderKeys(disk.now));
-  const ousted = holderKeys(disk.start).filter((rival) => !holders.has(rival));
+  const removed = holderKeys(disk.start).filter((rival) => !holders.has(rival));
   return [
-    hasChanged(disk) ? `Took over${ousted.length > 0 ? ` from ${keyList(ousted)}` : ''}: ${holding}` : holding,
+    hasChanged(disk) === true
+      ? `Took over${removed.length > 0 ? ` from ${keyList(removed)}` : ''}: ${holding}`
+      : holding,
     ...whoseRegistration(disk, login),
+    ...onAccess(disk),
+    removed.length > 0 && pastFence(disk),
     !!expectHolder &&
       expectHolder !== key &&
       isListed(disk.now, expectHolder) === true && [
@@ -154,14 +212,14 @@ function tookOver(disk: DiskRun, { key, type, expectHolder }: Intents['takeover'
 
 function tell(intent: Intent, disk: DiskRun, login: Login): Told {
   const { unit, start, now } = disk;
-  const changed = hasChanged(disk);
+  const changed = hasChanged(disk) === true;
   const key = 'key' in intent ? formatKey(intent.key ?? 0n) : '';
   switch (intent.verb) {
     case 'register':
       return [
         changed ? `Registered ${key}${onPaths(disk)}.` : `${key} is already registered${onPaths(disk)}.`,
         ...whoseRegistration(disk, login),
-        changed === true && doubtOnRegistered(disk, intent.transportIds),
+        changed && doubtOnRegistered(disk, intent.transportIds),
         intent.allTargetPorts &&
           intent.oldKey !== undefined &&
           intent.oldKey !== intent.key &&
@@ -189,7 +247,7 @@ function tell(intent: Intent, disk: DiskRun, login: Login): Told {
       return preempted(disk, intent);
     case 'clear':
       return [
-        isFree(start)
+        isFree(start) === true
           ? 'There is nothing to clear.'
           : `Cleared ${start.reservation ? 'the reservation and ' : ''}${count(start.registrations?.length ?? 0, 'registration')}.`,
       ];
@@ -213,11 +271,11 @@ function tell(intent: Intent, disk: DiskRun, login: Login): Told {
       return [
         `${changed ? 'Joined' : 'Already joined'}: ${key} is registered${onPaths(disk)} under ${describeType(intent.type)}.`,
         ...whoseRegistration(disk, login),
-        typeOf(intent.type)?.write === 'holder' &&
-          !holdsByLivePath(disk) && [
-            'no-access',
-            `Type ${intent.type} admits only its holder, which is another nexus. So this path cannot write.`,
-          ],
+        ...onAccess(disk),
+        isKeptOutByType(disk, intent.type) && [
+          'no-access',
+          `Type ${intent.type} admits only its holder, which is another nexus. So this path cannot write.`,
+        ],
       ];
     case 'fence':
       return fenced(disk, intent, login);

@@ -1,14 +1,15 @@
 /** What SCST's GOOD does not prove of the ports that `move` and `register` name. */
+import { listsPort, mayBeScst, spelledFor } from '../../../assess/named-ports.ts';
+import { isNamedAsOneOf } from '../../../assess/ownership.ts';
+import { isPrintedAlike } from '../../../assess/sameness.ts';
 import { isPort } from '../../../device/isid-spelling.ts';
-import { isSameNexus } from '../../../device/nexus.ts';
-import { persistentIn, type Registration } from '../../../device/state/snapshot.ts';
+import { persistentIn } from '../../../device/state/snapshot.ts';
 import { routesOf } from '../../../device/unit.ts';
 import { ISID_DIGITS, type TransportId } from '../../../scsi/transport-id.ts';
-import { formatTransportId, nodeName, printedName } from '../../../scsi/transport-id-text.ts';
+import { formatTransportId, nodeName } from '../../../scsi/transport-id-text.ts';
 import { listOf } from '../../../text.ts';
-import { mayBeScst, spelledFor } from '../named-ports.ts';
-import type { DiskRun } from '../plan.ts';
 import type { Note } from '../../explain/phrases.ts';
+import type { DiskRun } from '../plan.ts';
 
 const UNPROVEN = 'destination-unproven';
 
@@ -26,10 +27,9 @@ function foundOutLate({ start, now }: DiskRun, ids: readonly TransportId[]): Not
 
 export function doubtOnRegistered(disk: DiskRun, ids: readonly TransportId[]): Note {
   if (!mayBeScst(disk)) return false;
-  const before = new Set(disk.start.registrations?.map(({ initiator }) => initiator && printedName(initiator)));
   // For a bare iSCSI name it registers the sessions that there are.
   const fresh = spelledFor(disk, ids).filter(
-    (id) => (id.protocol !== 'iscsi' || isPort(id)) && !before.has(printedName(id)),
+    (id) => (id.protocol !== 'iscsi' || isPort(id)) && !listsPort(disk.start, id),
   );
   return (
     foundOutLate(disk, ids) ||
@@ -44,12 +44,8 @@ export function doubtOnMoved(disk: DiskRun, to: TransportId): Note {
   const { unit, start, now } = disk;
   const held = persistentIn(now);
   if (!mayBeScst(disk) || !held) return false;
-  const isHolder = ({ initiator, targetPort }: Registration): boolean =>
-    initiator !== null &&
-    held.initiator !== null &&
-    printedName(initiator) === printedName(held.initiator) &&
-    targetPort === held.targetPort;
-  if (start.registrations?.some(isHolder) || routesOf(unit).some(({ nexus }) => isSameNexus(nexus, held))) return false;
+  if (start.registrations?.some((entry) => isPrintedAlike(entry, held)) || isNamedAsOneOf(routesOf(unit), held))
+    return false;
   const port = held.targetPort === null ? 'the target port given' : `target port ${held.targetPort}`;
   return (
     foundOutLate(disk, [to]) || [

@@ -1,6 +1,7 @@
+import { isFree } from '../../../assess/goals.ts';
+import { livePaths, namedKeys } from '../../../assess/registration.ts';
 import { spc2In } from '../../../device/state/snapshot.ts';
-import { isFree, livePaths } from '../../../assess/goals.ts';
-import { namedKeys, unless, type Change, type Intents } from '../plan.ts';
+import { unless, type Change, type Intents } from '../plan.ts';
 import { registerPaths, sendAs } from './steps.ts';
 /** CLEAR needs a registered nexus. `temporaryKey` is for a path that has no key. */
 export function clear({ key: given }: Intents['clear'], temporaryKey: bigint): Change {
@@ -11,7 +12,7 @@ export function clear({ key: given }: Intents['clear'], temporaryKey: bigint): C
     mapKey: null,
     dangerous: true,
     *plan(disk) {
-      if (isFree(disk.now)) return undefined;
+      if (isFree(disk.now) === true) return undefined;
       // With no key to be seen, it would register one only to remove it.
       if (spc2In(disk.now) && given === undefined) return 'spc2';
       const [known] = given === undefined ? namedKeys(disk) : [given];

@@ -1,37 +1,35 @@
+import { registrantMayWrite } from '../../../assess/access.ts';
+import { isOnPath, isReservedAs, isShutOut } from '../../../assess/goals.ts';
+import { isNamedAsOneOf } from '../../../assess/ownership.ts';
+import { hasKey, livePaths } from '../../../assess/registration.ts';
+import { arrivals, departures, otherKeysOfHost } from '../../../assess/sameness.ts';
 import type { Path } from '../../../device/path.ts';
-import { isTgt } from '../../../device/quirks.ts';
-import {
-  anySpc2,
-  hasKey,
-  isListed,
-  persistentIn,
-  withKey,
-  type Registration,
-  type Snapshot,
-} from '../../../device/state/snapshot.ts';
-import { arrivals, departures } from '../../../assess/sameness.ts';
+import { quirksOf } from '../../../device/quirks.ts';
+import { anySpc2, isListed, persistentIn, withKey, type Registration } from '../../../device/state/snapshot.ts';
 import { isKernelUnit, routesOf } from '../../../device/unit.ts';
-import { admitted } from '../../../model/access.ts';
 import { typeOf } from '../../../scsi/reservation-type.ts';
-import { nodeName } from '../../../scsi/transport-id-text.ts';
 import { allOf } from '../../../uncertain.ts';
-import { isOnPath, isReservedAs, isShutOut, livePaths } from '../../../assess/goals.ts';
-import { lacksAction, unless, type Change, type Intents, type Reason, type DiskRun, type Steps } from '../plan.ts';
+import { lacksAction, unless, type Change, type DiskRun, type Intents, type Reason, type Steps } from '../plan.ts';
 import { givesNewKey } from '../undo.ts';
-import { abortDeadlocks, registerPaths, isRemoved, proveKey, reserveIfFree, sendPreempt } from './steps.ts';
+import { abortDeadlocks, isRemoved, proveKey, registerPaths, reserveIfFree, sendPreempt } from './steps.ts';
 type Options = Intents['fence'];
 
 function guard(disk: DiskRun, { key, victim, strict, allowNoAbort }: Options): Reason | undefined {
   const { unit, first, now } = disk;
   const held = persistentIn(now);
   if (anySpc2(now)) return 'spc2';
-  if (key === victim || routesOf(unit).some((route) => hasKey(route, now, victim))) return 'self-fence';
+  if (key === victim || withKey(now, victim).some((entry) => isNamedAsOneOf(routesOf(unit), entry)))
+    return 'self-fence';
   if (held && !(typeOf(held.type) && isReservedAs(now, held.type))) return 'odd-reservation';
   if (isKernelUnit(unit) && isListed(now, key) === false) return 'not-member';
   if (strict && isListed(first, victim) === false) return 'no-victim';
   if (allowNoAbort || isListed(now, victim) === false) return undefined;
   // A reservation is never taken back, so none is made for a fence that is known to fail.
-  return abortDeadlocks(disk) ? 'loopback-abort' : !held && isTgt(unit.identity) ? 'no-abort' : undefined;
+  return abortDeadlocks(disk)
+    ? 'loopback-abort'
+    : !held && quirksOf(unit.identity).lackingActions.includes('preempt-and-abort')
+      ? 'no-abort'
+      : undefined;
 }
 
 /** Through a kernel path the caller must be registered already, so that a fenced node cannot fence back. */
@@ -44,8 +42,8 @@ function isMember(disk: DiskRun, key: bigint): boolean {
 }
 
 function* proveMember(disk: DiskRun, key: bigint): Steps {
-  const sent = yield* proveKey(disk, key);
-  return sent.ending === 'conflict' ? 'not-member' : unless(sent);
+  const refusal = yield* proveKey(disk, key);
+  return refusal?.ending === 'conflict' ? 'not-member' : refusal;
 }
 
 function* registerCaller(disk: DiskRun, { key, victim }: Options): Steps {
@@ -82,17 +80,9 @@ export function suspectsOf({ seen, steps }: DiskRun, { key, victim }: Pick<Optio
   });
 }
 
-/** The registrations that the victim's host has under other keys. */
-export function otherKeysOf({ seen, now }: DiskRun, victim: bigint): Registration[] {
-  const named = seen.flatMap((snapshot) => withKey(snapshot, victim));
-  const hosts = new Set(named.map(({ initiator }) => initiator && nodeName(initiator)));
-  return (now.registrations ?? []).filter(({ initiator }) => initiator && hosts.has(nodeName(initiator)));
-}
-
-export const writersIn = (now: Snapshot, entries: readonly Registration[]): Registration[] =>
-  entries.filter(
-    ({ holder }) => admitted(typeOf(persistentIn(now)?.type ?? 0)?.write ?? 'everyone', true, holder) !== false,
-  );
+/** The registrations under other keys through which the victim's host may still write. */
+export const otherWritersOf = ({ seen, now }: DiskRun, victim: bigint): Registration[] =>
+  otherKeysOfHost(victim, seen, now).filter((entry) => registrantMayWrite(now, entry) !== false);
 
 export function fence(options: Options): Change {
   const { key, victim, strict } = options;
@@ -104,12 +94,13 @@ export function fence(options: Options): Change {
     *plan(disk) {
       // The reservation comes first: without one, a host that loses its key can write as before.
       // And again last, as the victim may have released just before it was preempted.
-      const stop = isShutOut(disk.now, victim)
-        ? undefined
-        : ((yield* registerCaller(disk, options)) ??
-          (yield* reserveIfFree(disk, options)) ??
-          (yield* preemptVictim(disk, options)) ??
-          (yield* reserveIfFree(disk, options)));
+      const stop =
+        isShutOut(disk.now, victim) === true
+          ? undefined
+          : ((yield* registerCaller(disk, options)) ??
+            (yield* reserveIfFree(disk, options)) ??
+            (yield* preemptVictim(disk, options)) ??
+            (yield* reserveIfFree(disk, options)));
       return stop ?? (isMember(disk, key) ? undefined : yield* proveMember(disk, key));
     },
     goal: (disk) =>
@@ -118,7 +109,7 @@ export function fence(options: Options): Change {
         isMember(disk, key),
         isRemoved(disk, victim),
         suspectsOf(disk, options).length === 0 || null,
-        !strict || writersIn(disk.now, otherKeysOf(disk, victim)).length === 0,
+        !strict || otherWritersOf(disk, victim).length === 0,
       ]),
   };
 }

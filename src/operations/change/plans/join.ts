@@ -1,8 +1,11 @@
+import { isReservedAs, refusedPaths } from '../../../assess/goals.ts';
+import { livePaths } from '../../../assess/registration.ts';
 import { anySpc2, persistentIn } from '../../../device/state/snapshot.ts';
 import { typeOf } from '../../../scsi/reservation-type.ts';
-import { isReservedAs, livePaths } from '../../../assess/goals.ts';
-import type { Change, Intents, Reason, DiskRun } from '../plan.ts';
-import { registerPaths, isRegisteredAsWanted, orphanWillDo, reserveIfFree, sendReserve } from './steps.ts';
+import { allOf } from '../../../uncertain.ts';
+import type { Change, DiskRun, Intents, Reason } from '../plan.ts';
+import { restoreAccess } from './restore-access.ts';
+import { isRegisteredAsWanted, orphanWillDo, registerPaths, reserveIfFree, sendReserve } from './steps.ts';
 export function join(options: Intents['join']): Change {
   const { key, type } = options;
   const guard = ({ now }: DiskRun): Reason | undefined =>
@@ -23,7 +26,12 @@ export function join(options: Intents['join']): Change {
       // A path may have come back meanwhile.
       return stop ?? (yield* registerPaths(disk, livePaths(disk), options));
     },
+    restoreAccess: (disk) => restoreAccess(disk, key),
     goal: (disk) =>
-      isReservedAs(disk.now, type) && (isRegisteredAsWanted(disk, options) || orphanWillDo(disk, options)),
+      allOf([
+        isReservedAs(disk.now, type),
+        orphanWillDo(disk, options) || isRegisteredAsWanted(disk, options),
+        refusedPaths(disk).length === 0,
+      ]),
   };
 }

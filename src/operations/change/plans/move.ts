@@ -1,19 +1,18 @@
-import { hasKey, persistentIn } from '../../../device/state/snapshot.ts';
-import { scopeOf, type PrOut } from '../../../scsi/pr-out.ts';
-import { covers } from '../../../scsi/transport-id-text.ts';
 import { aptplIs } from '../../../assess/goals.ts';
+import { slipIn, spelledFor } from '../../../assess/named-ports.ts';
+import { isMeantBy } from '../../../assess/ownership.ts';
+import { hasKey } from '../../../assess/registration.ts';
+import { persistentIn } from '../../../device/state/snapshot.ts';
+import { scopeOf, type PrOut } from '../../../scsi/pr-out.ts';
 import { hasMoved } from '../effects.ts';
-import { slipIn, spelledFor } from '../named-ports.ts';
-import { unless, type Change, type Intents, type DiskRun } from '../plan.ts';
+import { unless, type Change, type DiskRun, type Intents } from '../plan.ts';
 import { aptplOf, pathsFor, sendAs } from './steps.ts';
 
 function requestFor(disk: DiskRun, { key, newKey, to, targetPort, unregister, aptpl }: Intents['move']): PrOut {
   const held = persistentIn(disk.start);
   const transportIds = spelledFor(disk, [to]);
   // The port where the destination is registered already, or else the one that this path uses.
-  const known = disk.start.registrations?.find(
-    ({ initiator }) => initiator && transportIds.some((id) => covers(id, initiator)),
-  );
+  const known = disk.start.registrations?.find((entry) => isMeantBy(transportIds, entry));
   return {
     action: 'register-and-move',
     key,
@@ -38,7 +37,7 @@ export function move(options: Intents['move']): Change {
     },
     goal(disk) {
       const { now, steps } = disk;
-      const stays = steps.some(({ path, ending }) => ending === 'done' && hasKey(path, now, key));
+      const stays = steps.some(({ path, ending }) => ending === 'done' && hasKey(path, now, key) === true);
       return hasMoved(requestFor(disk, options), now) && !(unregister && stays) && aptplIs(now, aptpl) !== false;
     },
   };

@@ -1,9 +1,10 @@
+import { hasKey, livePaths } from '../../../assess/registration.ts';
 import type { Path } from '../../../device/path.ts';
-import { hasKey, isListed, persistentIn, UNREADABLE } from '../../../device/state/snapshot.ts';
+import { quirksOf } from '../../../device/quirks.ts';
+import { isListed, persistentIn, UNREADABLE } from '../../../device/state/snapshot.ts';
 import { allOf } from '../../../uncertain.ts';
-import { livePaths } from '../../../assess/goals.ts';
 import { unless, type Change, type Intents } from '../plan.ts';
-import { abortDeadlocks, registerPaths, isOursAs, isRemoved, rekey, sendPreempt } from './steps.ts';
+import { abortDeadlocks, isOursAs, isRemoved, registerPaths, rekey, sendPreempt } from './steps.ts';
 export function preempt(options: Intents['preempt']): Change {
   const { key, victim, abort, type } = options;
   return {
@@ -22,7 +23,10 @@ export function preempt(options: Intents['preempt']): Change {
       const strips = victim === key || victim === 0n;
       const paths: Path[] = [];
       for (const path of strips ? livePaths(disk) : []) {
-        const asks = disk.unit.paths.length > 1 && disk.now.capabilities !== null;
+        const asks =
+          disk.unit.paths.length > 1 &&
+          disk.now.capabilities !== null &&
+          !quirksOf(disk.unit.identity).registerShiftsKeys;
         if (asks ? (yield rekey(disk, path, key, key)).ending === 'done' : hasKey(path, disk.now, key) !== false)
           paths.push(path);
       }

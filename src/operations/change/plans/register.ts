@@ -1,30 +1,28 @@
-import { isSameNexus } from '../../../device/nexus.ts';
+import { aptplIs, isOnPath } from '../../../assess/goals.ts';
+import { slipIn, spelledFor } from '../../../assess/named-ports.ts';
+import { hasInitiatorOf, lacksAnyHost } from '../../../assess/ownership.ts';
+import { hasKey, livePaths } from '../../../assess/registration.ts';
 import type { Path } from '../../../device/path.ts';
-import { hasKey, isListed, withKey, type Registration, type Snapshot } from '../../../device/state/snapshot.ts';
+import { isListed, withKey, type Registration, type Snapshot } from '../../../device/state/snapshot.ts';
 import { ScsiprError } from '../../../errors.ts';
 import { formatKey } from '../../../scsi/key.ts';
-import type { TransportId } from '../../../scsi/transport-id.ts';
-import { nodeName } from '../../../scsi/transport-id-text.ts';
 import { listOf } from '../../../text.ts';
-import { isOnPath, livePaths } from '../../../assess/goals.ts';
-import { slipIn, spelledFor } from '../named-ports.ts';
-import { unless, type Change, type Intents, type DiskRun, type Sent, type Steps } from '../plan.ts';
+import { unless, type Change, type DiskRun, type Intents, type Sent, type Steps } from '../plan.ts';
 import { isRegisteredAsWanted, rekey, wentDown } from './steps.ts';
 
 type Options = Intents['register'];
 
 /** LIO drops the ISID of a named initiator that is not logged in. */
 function namesAreListed(now: Snapshot, { key, transportIds }: Options): boolean {
-  const names = new Set(withKey(now, key).map(({ initiator }) => initiator && nodeName(initiator)));
-  const shown = (id: TransportId): boolean => names.has(null) || names.has(nodeName(id));
-  return transportIds.length === 0 || (withKey(now, key).length > 1 && transportIds.every(shown));
+  if (transportIds.length === 0) return true;
+  const entries = withKey(now, key);
+  return entries.length > 1 && !lacksAnyHost(entries, transportIds);
 }
 
 /** The registrations that ALL_TG_PT should have given the key. SCST changes a key on one target port only. */
 function leftBehind(disk: DiskRun, { key, oldKey, ignoreExisting, allTargetPorts }: Options): Registration[] {
   if (!allTargetPorts) return [];
-  const isOurs = (entry: Registration): boolean =>
-    livePaths(disk).some(({ nexus }) => isSameNexus({ ...nexus, targetPort: null }, entry));
+  const isOurs = (entry: Registration): boolean => livePaths(disk).some((path) => hasInitiatorOf(path, entry) === true);
   return (disk.now.registrations ?? []).filter(
     (entry) => entry.key !== key && (ignoreExisting || entry.key === oldKey) && isOurs(entry),
   );
@@ -42,7 +40,12 @@ function partlyChanged(left: readonly Registration[], key: bigint): ScsiprError 
 function* registerPath(disk: DiskRun, path: Path, options: Options): Steps {
   const { key, oldKey = 0n, ignoreExisting, aptpl, allTargetPorts, transportIds } = options;
   const { now } = disk;
-  if (isOnPath(disk, path, key) && aptpl === undefined && !allTargetPorts && namesAreListed(now, options))
+  if (
+    isOnPath(disk, path, key) === true &&
+    aptplIs(now, aptpl) === true &&
+    !allTargetPorts &&
+    namesAreListed(now, options)
+  )
     return undefined;
   const extra = { allTargetPorts, transportIds, aptpl };
   const asItself = rekey(disk, path, key, key, { ...extra, transportIds: [] });
@@ -74,7 +77,7 @@ export function register(options: Options): Change {
       const first = { ...options, transportIds: spelledFor(disk, options.transportIds) };
       for (const [index, path] of livePaths(disk).entries()) {
         // The first command has dealt with the named initiators, and with the other target ports of its own.
-        const rest = { transportIds: [], allTargetPorts: allTargetPorts && !hasKey(path, disk.now, key) };
+        const rest = { transportIds: [], allTargetPorts: allTargetPorts && hasKey(path, disk.now, key) !== true };
         const stop = yield* registerPath(disk, path, index === 0 ? first : { ...options, ...rest });
         if (stop) return stop;
       }

@@ -1,7 +1,7 @@
+import { livePaths } from '../../../assess/registration.ts';
 import { allOf } from '../../../uncertain.ts';
-import { livePaths } from '../../../assess/goals.ts';
 import { order, unless, type Change, type Intents } from '../plan.ts';
-import { aptplOf, registerPaths, isRegisteredAsWanted, isOursAs, pathsFor } from './steps.ts';
+import { aptplOf, isOursAs, isRegisteredAsWanted, pathsFor, registerPaths } from './steps.ts';
 export function replaceLost(options: Intents['replace-lost']): Change {
   const { key, type, aptpl } = options;
   return {

@@ -1,10 +1,10 @@
 /** SPC-2's RESERVE and RELEASE, and the reset that ends a reservation whose holder is gone. */
+import { livePaths } from '../../../assess/registration.ts';
 import type { Path } from '../../../device/path.ts';
-import { isTgt } from '../../../device/quirks.ts';
+import { quirksOf } from '../../../device/quirks.ts';
 import { anySpc2, spc2In } from '../../../device/state/snapshot.ts';
 import { hidesOwnSpc2, routesOf } from '../../../device/unit.ts';
-import { livePaths } from '../../../assess/goals.ts';
-import { unless, type Change, type Intents, type DiskRun, type Sent } from '../plan.ts';
+import { unless, type Change, type DiskRun, type Intents, type Sent } from '../plan.ts';
 import { pathsFor } from './steps.ts';
 
 export const hidesSpc2 = ({ unit, start }: DiskRun): boolean => hidesOwnSpc2(unit, start.supported);
@@ -16,7 +16,7 @@ export function spc2Reserve(options: Intents['spc2 reserve']): Change {
     legacy: true,
     contended: true,
     guard({ unit, now }) {
-      if (isTgt(unit.identity) && now.registrations?.length) return 'spc2-over-keys';
+      if (quirksOf(unit.identity).hidesSpc2 && now.registrations?.length) return 'spc2-over-keys';
       return routesOf(unit).length > 1 ? 'spc2-on-map' : undefined;
     },
     *plan({ unit }) {

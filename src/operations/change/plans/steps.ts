@@ -1,38 +1,22 @@
 /** The steps that plans share. What the device says about our nexuses orders the tries, and never replaces one. */
-import { isSameNexus } from '../../../device/nexus.ts';
+import { aptplIs, isOnEveryPath, isOnPath, isReservedAs, keyHolds } from '../../../assess/goals.ts';
+import { isNamedAsOneOf } from '../../../assess/ownership.ts';
+import { hasKey, holds, livePaths, registrationOf, type Reading } from '../../../assess/registration.ts';
+import { fingerprint, nexusesThatHad } from '../../../assess/sameness.ts';
 import type { Path } from '../../../device/path.ts';
-import {
-  fingerprint,
-  hasKey,
-  holds,
-  isListed,
-  persistentIn,
-  standingOf,
-  withKey,
-  type Registration,
-  type Snapshot,
-} from '../../../device/state/snapshot.ts';
-import { nexusesThatHad } from '../../../assess/sameness.ts';
-import { forgetsUs, routesOf } from '../../../device/unit.ts';
+import { quirksOf } from '../../../device/quirks.ts';
+import { isListed, persistentIn, type Snapshot } from '../../../device/state/snapshot.ts';
+import { forgetsUs } from '../../../device/unit.ts';
 import { scopeOf, type PrOut } from '../../../scsi/pr-out.ts';
 import { DEFAULT_TYPE, isAllRegistrants } from '../../../scsi/reservation-type.ts';
-import { allOf } from '../../../uncertain.ts';
-import {
-  aptplIs,
-  isOnEveryPath,
-  isOnPath,
-  isReservedAs,
-  keyHolds,
-  livePaths,
-  type Truth,
-} from '../../../assess/goals.ts';
+import { allOf, type Truth } from '../../../uncertain.ts';
 import {
   doneAs,
   order,
   unless,
+  type DiskRun,
   type Intents,
   type Order,
-  type DiskRun,
   type Sent,
   type Steps,
   type Wanted,
@@ -40,6 +24,12 @@ import {
 
 /** A path has one key, and each wrong guess at it costs a reading. */
 const MOST_GUESSES = 16;
+
+/** Whether registering without the device's names could do harm, or could fail to guess the key that a path has. */
+export const needsNames = ({ unit, now }: Reading): boolean =>
+  !now.capabilities ||
+  quirksOf(unit.identity).registerShiftsKeys ||
+  new Set(now.registrations?.map(({ key }) => key)).size + 2 > MOST_GUESSES;
 
 /** Every register command sets APTPL for the whole unit, so it is sent as it stands unless the user says otherwise. */
 export const aptplOf = ({ now }: DiskRun, wanted?: boolean): boolean => wanted ?? now.capabilities?.ptplA ?? false;
@@ -76,9 +66,10 @@ export function* sendAs(disk: DiskRun, request: PrOut): Steps<Sent> {
   return first;
 }
 
-/** Asks the device whether any live path has this key. */
-export function* proveKey(disk: DiskRun, key: bigint): Steps<Sent> {
-  return yield* sendAs(disk, { action: 'register', key, serviceActionKey: key, aptpl: aptplOf(disk) });
+/** Asks the device whether any live path has this key, unless that is proven. Gives the refusal, if there is one. */
+export function* proveKey(disk: DiskRun, key: bigint): Steps<Sent | undefined> {
+  if (livePaths(disk).some((path) => isOnPath(disk, path, key) === true)) return undefined;
+  return unless(yield* sendAs(disk, { action: 'register', key, serviceActionKey: key, aptpl: aptplOf(disk) }));
 }
 
 export function* sendReserve(disk: DiskRun, { key, type, element }: Wanted): Steps<Sent> {
@@ -114,8 +105,8 @@ export function* sendPreempt(
 
 /** The keys that a path may have now, the likeliest first. 0 is none. */
 function guessesFor(path: Path, now: Snapshot, key: bigint): bigint[] {
-  const { own, candidates } = standingOf(path, now);
-  const likely = hasKey(path, now, key) === null ? [key, 0n] : [0n, ...(isListed(now, key) ? [key] : [])];
+  const { own, candidates } = registrationOf(path, now);
+  const likely = hasKey(path, now, key) === null ? [key, 0n] : [0n, ...(isListed(now, key) === true ? [key] : [])];
   return [...new Set([...(own ? [own.key] : []), ...likely, ...candidates.map((entry) => entry.key)])].slice(
     0,
     MOST_GUESSES,
@@ -136,7 +127,7 @@ export function* registerPaths(disk: DiskRun, paths: readonly Path[], { key, apt
   for (const path of paths) {
     if (disk.now.down.includes(path.name)) continue;
     const has = isOnPath(disk, path, key) ?? (later && hasKey(path, disk.now, key));
-    if (has && (aptplIs(disk.now, aptpl) ?? doneAs(disk, 'register').length > 0)) continue;
+    if (has === true && (aptplIs(disk.now, aptpl) ?? doneAs(disk, 'register').length > 0)) continue;
     let refusal: Sent | undefined;
     for (const guess of guessesFor(path, disk.now, key).filter((old) => old !== spared)) {
       const sent = yield rekey(disk, path, guess, key, { aptpl });
@@ -148,10 +139,6 @@ export function* registerPaths(disk: DiskRun, paths: readonly Path[], { key, apt
   }
   return undefined;
 }
-
-/** Whether every registration with this key is named as one of this unit's own, so that preempting it harms nobody. */
-export const isOnlyOurs = ({ unit, now }: DiskRun, key: bigint): boolean =>
-  now.complete && withKey(now, key).every((entry) => routesOf(unit).some(({ nexus }) => isSameNexus(nexus, entry)));
 
 /** Where this session's registration would be orphaned at once, one from an earlier run is as good. */
 export const orphanWillDo = ({ unit, batch, now }: DiskRun, { key, aptpl }: WantedKey): boolean =>
@@ -166,14 +153,16 @@ export const holdsByLivePath = (disk: DiskRun): boolean => livePaths(disk).some(
 /** The reservation is as wanted, and the device has shown one of our paths to be its holder. */
 export function isOursAs(disk: DiskRun, { key, type, element }: Wanted): Truth {
   const { now } = disk;
-  const shares = isAllRegistrants(type) && livePaths(disk).some((path) => isOnPath(disk, path, key));
+  const shares = isAllRegistrants(type) && livePaths(disk).some((path) => isOnPath(disk, path, key) === true);
   return allOf([isReservedAs(now, type, element), keyHolds(now, key), shares || holdsByLivePath(disk) || null]);
 }
 
 /** A key is off the device, and no nexus that the device named under it is back under another. */
 export function isRemoved({ unit, now, seen }: DiskRun, victim: bigint): boolean {
-  const isOurs = (entry: Registration): boolean => unit.paths.some(({ nexus }) => isSameNexus(nexus, entry));
-  return isListed(now, victim) === false && nexusesThatHad(victim, seen, now).every(isOurs);
+  return (
+    isListed(now, victim) === false &&
+    nexusesThatHad(victim, seen, now).every((entry) => isNamedAsOneOf(unit.paths, entry))
+  );
 }
 
 /** PREEMPT AND ABORT through LIO's loopback fabric deadlocks the kernel. */

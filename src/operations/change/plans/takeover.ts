@@ -1,28 +1,20 @@
+import { isOnPath, isReservedAs, keyHolds, refusedPaths } from '../../../assess/goals.ts';
+import { ownershipOf, routesThatMayBe } from '../../../assess/ownership.ts';
+import { deadRoutes, hasKey, holds, livePaths } from '../../../assess/registration.ts';
 import type { Route } from '../../../device/path.ts';
-import {
-  anySpc2,
-  hasKey,
-  holderKeys,
-  holds,
-  isListed,
-  persistentIn,
-  withKey,
-  type Snapshot,
-} from '../../../device/state/snapshot.ts';
-import { forgetsUs, routesOf } from '../../../device/unit.ts';
+import { anySpc2, holderKeys, isListed, persistentIn, withKey, type Snapshot } from '../../../device/state/snapshot.ts';
+import { routesOf } from '../../../device/unit.ts';
 import { isAllRegistrants } from '../../../scsi/reservation-type.ts';
-import { nodeName } from '../../../scsi/transport-id-text.ts';
-import { allOf, anyOf } from '../../../uncertain.ts';
-import { deadRoutes, isOnPath, isReservedAs, keyHolds, livePaths, type Truth } from '../../../assess/goals.ts';
-import { doneAs, unless, type Change, type Intents, type Reason, type DiskRun, type Steps } from '../plan.ts';
+import { allOf, anyOf, type Truth } from '../../../uncertain.ts';
+import { doneAs, unless, type Change, type DiskRun, type Intents, type Reason, type Steps } from '../plan.ts';
+import { restoreAccess } from './restore-access.ts';
 import {
   abortDeadlocks,
-  registerPaths,
-  isRegisteredAsWanted,
   isOursAs,
+  isRegisteredAsWanted,
   isRemoved,
-  orphanWillDo,
   proveKey,
+  registerPaths,
   sendPreempt,
   sendReserve,
 } from './steps.ts';
@@ -31,7 +23,7 @@ type Options = Intents['takeover'];
 /** Another host's key that stood on one of our paths is ours once that path has our key. */
 function renamed(disk: DiskRun, holder: bigint, key: bigint): bigint {
   const wasOurs = doneAs(disk, 'register').some(({ request }) => request.key === holder);
-  return holder !== 0n && wasOurs && !isListed(disk.now, holder) ? key : holder;
+  return holder !== 0n && wasOurs && isListed(disk.now, holder) !== true ? key : holder;
 }
 
 function isExpected(disk: DiskRun, { key, expectHolder }: Options): boolean {
@@ -69,14 +61,14 @@ const seemsToHold = (routes: readonly Route[], now: Snapshot, key: bigint): Trut
   anyOf(routes.map((route) => allOf([hasKey(route, now, key), holds(route, now)])));
 
 function guard(disk: DiskRun, options: Options): Reason | undefined {
-  const { unit, now, sameIdentity } = disk;
+  const { now, sameIdentity } = disk;
   if (anySpc2(now)) return 'spc2';
   if (options.abort && abortDeadlocks(disk) && now.reservation && !keyHasIt(disk, options)) return 'loopback-abort';
   // Where the device cannot say whose nexus has our key, the plan finds out.
   const routes = sameIdentity
     .flatMap((other) => routesOf(other.unit))
-    .map(({ name, nexus }) => ({ name, nexus: { ...nexus, targetPort: null } }));
-  const maybeOurs = keyHasIt(disk, options) && (forgetsUs(unit) || seemsToHold(routes, now, options.key) !== false);
+    .map(({ name, nexus, newToTarget }) => ({ name, newToTarget, nexus: { ...nexus, targetPort: null } }));
+  const maybeOurs = keyHasIt(disk, options) && seemsToHold(routes, now, options.key) !== false;
   return maybeOurs || isExpected(disk, options) ? undefined : 'unexpected-holder';
 }
 
@@ -86,11 +78,11 @@ function* isOurs(disk: DiskRun, options: Options): Steps<boolean> {
   const { key } = options;
   const held = persistentIn(now);
   if (!held || !keyHasIt(disk, options)) return false;
-  if (disk.alias || seemsToHold(deadRoutes(disk), now, key)) return true;
-  const sent = isAllRegistrants(held.type)
+  if (disk.alias || seemsToHold(deadRoutes(disk), now, key) === true) return true;
+  const refusal = isAllRegistrants(held.type)
     ? yield* proveKey(disk, key)
-    : yield* sendReserve(disk, { key, type: held.type, element: held.element ?? undefined });
-  return sent.ending === 'done';
+    : unless(yield* sendReserve(disk, { key, type: held.type, element: held.element ?? undefined }));
+  return refusal === undefined;
 }
 
 /** One of our paths held it under an older key, and has just been given the new one. */
@@ -99,9 +91,9 @@ function* inherited(disk: DiskRun, options: Options): Steps<boolean> {
   return renamedHolder && (yield* isOurs(disk, options));
 }
 
-/** Preempting our own key takes it from every nexus. Unless the user has named it or confirmed, all must be this host's. */
+/** Preempting our own key takes it from every nexus. Unless the user has named it or confirmed, all must be its paths'. */
 function* vetOwnKey(disk: DiskRun, { key, expectHolder, aptpl }: Options): Steps {
-  if (expectHolder === undefined || expectHolder === key || forgetsUs(disk.unit)) return undefined;
+  if (expectHolder === undefined || expectHolder === key) return undefined;
   return (
     (yield* registerPaths(disk, livePaths(disk), { key, aptpl })) ?? (isShared(disk, key) ? 'key-shared' : undefined)
   );
@@ -109,12 +101,11 @@ function* vetOwnKey(disk: DiskRun, { key, expectHolder, aptpl }: Options): Steps
 
 function isShared(disk: DiskRun, key: bigint): boolean {
   const sharers = withKey(disk.now, key);
-  const routes = disk.sameIdentity.flatMap(({ unit }) => routesOf(unit));
-  const names = new Set(routes.flatMap(({ nexus }) => nexus.ports.map(nodeName)));
-  if (names.size > 0 && sharers.every(({ initiator }) => initiator))
-    return sharers.some(({ initiator }) => initiator && !names.has(nodeName(initiator)));
+  const units = disk.sameIdentity.map(({ unit }) => unit);
+  if (sharers.every((entry) => units.some((unit) => ownershipOf(unit, entry).owner === 'path'))) return false;
+  if (sharers.some((entry) => routesThatMayBe(units.flatMap(routesOf), entry).length === 0)) return true;
   const proven = (disk.alias ? disk.sameIdentity : [disk]).flatMap((other) =>
-    other.unit.paths.filter((path) => isOnPath(other, path, key)),
+    other.unit.paths.filter((path) => isOnPath(other, path, key) === true),
   );
   return sharers.length > proven.length + deadRoutes(disk).length;
 }
@@ -169,7 +160,11 @@ function* settle(disk: DiskRun, options: Options): Steps {
     if (sent.ending !== 'done' && lingers(disk, options)) return sent;
   }
   const held = persistentIn(disk.now);
-  if (!held || isOursAs(disk, options) || (isReservedAs(disk.now, type) && (disk.alias || isAllRegistrants(type))))
+  if (
+    !held ||
+    isOursAs(disk, options) === true ||
+    (isReservedAs(disk.now, type) && (disk.alias || isAllRegistrants(type)))
+  )
     return undefined;
   const shared = yield* vetOwnKey(disk, options);
   if (shared) return shared;
@@ -179,8 +174,6 @@ function* settle(disk: DiskRun, options: Options): Steps {
 
 export function takeover(options: Options): Change {
   const { key, type, expectHolder, aptpl } = options;
-  const orphanHasIt = (disk: DiskRun): boolean =>
-    isReservedAs(disk.now, type) && keyHasIt(disk, options) && orphanWillDo(disk, options) && disk.steps.length === 0;
   return {
     intent: { ...options, verb: 'takeover' },
     keys: [key],
@@ -188,9 +181,8 @@ export function takeover(options: Options): Change {
     mapKey: key,
     dangerous: expectHolder === undefined,
     guard: (disk) => guard(disk, options),
-    beaten: (disk) => lostRace(disk, key) && !isListed(disk.first, key),
+    beaten: (disk) => lostRace(disk, key) && isListed(disk.first, key) !== true,
     *plan(disk) {
-      if (orphanHasIt(disk)) return undefined;
       // Registering makes anyone a holder of an all registrants type, so this comes first.
       const ours = yield* isOurs(disk, options);
       if (!ours && !isExpected(disk, options)) return 'unexpected-holder';
@@ -202,12 +194,13 @@ export function takeover(options: Options): Change {
         (yield* registerPaths(disk, livePaths(disk), { key, aptpl }))
       );
     },
+    restoreAccess: (disk) => restoreAccess(disk, key),
     goal: (disk) =>
-      orphanHasIt(disk) ||
       allOf([
         disk.alias ? isReservedAs(disk.now, type) && keyHolds(disk.now, key) : isOursAs(disk, options),
         isRegisteredAsWanted(disk, options),
         !lingers(disk, options),
+        refusedPaths(disk).length === 0,
         doneAs(disk, 'preempt').every(
           ({ request: { serviceActionKey: victim } }) => !victim || victim === key || isRemoved(disk, victim),
         ),

@@ -1,9 +1,10 @@
+import { isFree, isOnlyOurs } from '../../../assess/goals.ts';
+import { deadRoutes, hasKey, holds, livePaths, namedKeys, registrationOf } from '../../../assess/registration.ts';
 import type { Path } from '../../../device/path.ts';
-import { hasKey, holds, isListed, spc2In, standingOf } from '../../../device/state/snapshot.ts';
+import { isListed, spc2In } from '../../../device/state/snapshot.ts';
 import { routesOf } from '../../../device/unit.ts';
-import { deadRoutes, isFree, livePaths } from '../../../assess/goals.ts';
-import { namedKeys, unless, type Change, type Intents, type DiskRun, type Sent, type Steps } from '../plan.ts';
-import { isOnlyOurs, pathsFor, rekey, sendPreempt, wentDown } from './steps.ts';
+import { unless, type Change, type DiskRun, type Intents, type Sent, type Steps } from '../plan.ts';
+import { pathsFor, rekey, sendPreempt, wentDown } from './steps.ts';
 function* unregisterPath(disk: DiskRun, path: Path, key: bigint | undefined): Steps {
   const { now, unit } = disk;
   const blindly = key === undefined;
@@ -24,8 +25,8 @@ function* unregisterPath(disk: DiskRun, path: Path, key: bigint | undefined): St
 /** A dead path cannot unregister itself, and would have access when it returns. A live one preempts it. */
 function* stripDeadPaths(disk: DiskRun, key: bigint): Steps {
   const { now } = disk;
-  const stranded = deadRoutes(disk).some((route) => hasKey(route, now, key));
-  if (!stranded || !hasKey(pathsFor(disk, key)[0], now, key) || !isOnlyOurs(disk, key)) return undefined;
+  const stranded = deadRoutes(disk).some((route) => hasKey(route, now, key) === true);
+  if (!stranded || hasKey(pathsFor(disk, key)[0], now, key) !== true || !isOnlyOurs(disk, key)) return undefined;
   return unless(yield* sendPreempt(disk, { key, victim: key, abort: false }));
 }
 
@@ -41,12 +42,12 @@ export function unregister({ key }: Intents['unregister']): Change {
       // The holder goes last, so that the reservation protects the disk until the end.
       const isLast = (path: Path): number => Number(holds(path, disk.now) === true);
       for (const path of livePaths(disk).sort((a, b) => isLast(a) - isLast(b))) {
-        if (!isFree(disk.now)) stop ??= yield* unregisterPath(disk, path, key);
+        if (isFree(disk.now) !== true) stop ??= yield* unregisterPath(disk, path, key);
       }
       return stop;
     },
     goal: (disk) =>
-      routesOf(disk.unit).every((route) => !standingOf(route, disk.now).own) &&
-      (isFree(disk.now) || livePaths(disk).every((path) => disk.proofs.keys.get(path) === 0n)),
+      routesOf(disk.unit).every((route) => !registrationOf(route, disk.now).own) &&
+      (isFree(disk.now) === true || livePaths(disk).every((path) => disk.proofs.keys.get(path) === 0n)),
   };
 }

@@ -1,24 +1,28 @@
 /** The initiator ports that a user names in `move` and `register`, as the device must be told them. */
-import { isPort, spelledForScst } from '../../device/isid-spelling.ts';
-import { hasScstCapabilities } from '../../device/quirks.ts';
-import { routesOf } from '../../device/unit.ts';
-import { usageError, type ScsiprError } from '../../errors.ts';
-import { ISID_DIGITS, type TransportId } from '../../scsi/transport-id.ts';
-import { formatTransportId, nodeName, printedName } from '../../scsi/transport-id-text.ts';
-import type { DiskRun } from './plan.ts';
+import { isPort, spelledForScst } from '../device/isid-spelling.ts';
+import { hasScstCapabilities } from '../device/quirks.ts';
+import type { Snapshot } from '../device/state/snapshot.ts';
+import { routesOf } from '../device/unit.ts';
+import { usageError, type ScsiprError } from '../errors.ts';
+import { ISID_DIGITS, type TransportId } from '../scsi/transport-id.ts';
+import { formatTransportId, nodeName, printedName } from '../scsi/transport-id-text.ts';
+import type { Reading } from './registration.ts';
 
-const listedIn = ({ start }: DiskRun): TransportId[] =>
+/** A reading, and the one that its change began with. */
+type Readings = Reading & { readonly start: Snapshot };
+
+const listedIn = (start: Snapshot): TransportId[] =>
   start.registrations?.flatMap(({ initiator }) => initiator ?? []) ?? [];
 
 /** SCST, or a device that has shown nothing to tell it from SCST. */
-export const mayBeScst = ({ start, now }: DiskRun): boolean =>
-  start.reversedIsids === true ||
-  now.reversedIsids === true ||
+export const mayBeScst = ({ start, now }: Readings): boolean =>
+  start.reversedIsids ||
+  now.reversedIsids ||
   (hasScstCapabilities(start.capabilities) && !start.registrations?.some(({ initiator }) => isPort(initiator)));
 
-export function spelledFor(disk: DiskRun, ids: readonly TransportId[]): TransportId[] {
+export function spelledFor(disk: Readings, ids: readonly TransportId[]): TransportId[] {
   if (ids.length === 0) return [];
-  const listed = listedIn(disk);
+  const listed = listedIn(disk.start);
   const known = [...listed, ...routesOf(disk.unit).flatMap(({ nexus }) => nexus.ports)];
   return ids.map((id) => {
     if (!isPort(id)) return id;
@@ -29,11 +33,11 @@ export function spelledFor(disk: DiskRun, ids: readonly TransportId[]): Transpor
 }
 
 /** An ISID that is not 12 digits is a slip, unless this device writes them so. */
-export function slipIn(disk: DiskRun, ids: readonly TransportId[]): ScsiprError | undefined {
+export function slipIn(disk: Readings, ids: readonly TransportId[]): ScsiprError | undefined {
   const isOdd = (id: TransportId): boolean =>
     id.protocol === 'iscsi' &&
     (id.suffix !== undefined || (id.isid !== null && id.isid.length < ISID_DIGITS && !mayBeScst(disk))) &&
-    !listedIn(disk).some((port) => printedName(port) === printedName(id));
+    !listsPort(disk.start, id);
   const odd = ids.find(isOdd);
   return (
     odd &&
@@ -43,3 +47,7 @@ export function slipIn(disk: DiskRun, ids: readonly TransportId[]): ScsiprError 
     )
   );
 }
+
+/** Whether a device lists a port in just this spelling. */
+export const listsPort = (now: Snapshot, id: TransportId): boolean =>
+  listedIn(now).some((port) => printedName(port) === printedName(id));

@@ -1,15 +1,14 @@
-/** Recognises an SPC-2 reservation and its holder. No target shows one the same way, and every probe here is a read. */
+/** Recognises an SPC-2 reservation. No two targets show one the same way, and every command here is a read. */
 import type { Deadline } from '../../deadline.ts';
 import { conflicted, isIllegalRequest, succeeded, type Answer } from '../../scsi/answer.ts';
 import { MODE_SENSE, MODE_SENSE_OF_NO_PAGE, type ScsiCommand } from '../../scsi/command.ts';
 import { formatKey } from '../../scsi/key.ts';
-import { lioHolder } from '../linux/lio-configfs.ts';
-import { isSameNexus, type ReportedNexus } from '../nexus.ts';
+import type { ReportedNexus } from '../nexus.ts';
 import type { Path } from '../path.ts';
 import { isMadeUpKey } from '../quirks.ts';
-import type { Evidence, Spc2Reservation } from './snapshot.ts';
+import type { Unit } from '../unit.ts';
+import type { Evidence } from './snapshot.ts';
 import type { Replies, Survey } from './survey.ts';
-import { routesOf, type Unit } from '../unit.ts';
 
 export interface Spc2Sign {
   readonly evidence: Evidence;
@@ -79,51 +78,4 @@ export function passage(
       return control && isIllegalRequest(control) ? true : null;
     }),
   );
-}
-
-type Whereabouts = Pick<Spc2Reservation, 'heldHere' | 'path'> & { readonly message?: string };
-
-async function whereabouts(
-  found: Survey,
-  holder: ReportedNexus | undefined,
-  paths: readonly Path[],
-  unit: Unit,
-  deadline: Deadline,
-): Promise<Whereabouts> {
-  const matches = routesOf(unit).map((route) => (holder ? isSameNexus(route.nexus, holder) : null));
-  const named = routesOf(unit)[matches.indexOf(true)];
-  if (named) return { heldHere: true, path: named.name, message: `That is the nexus of ${named.name}.` };
-  if (matches.every((match) => match === false) || unit.paths[0].kind === 'throwaway')
-    return { heldHere: false, path: null };
-
-  const passes = await passage(found, paths, deadline);
-  const [passing, ...more] = paths.filter((_, index) => passes[index]);
-  if (passing && more.length === 0) {
-    return {
-      heldHere: true,
-      path: passing.name,
-      message: `Commands pass on ${passing.name}, and only the holder's do.`,
-    };
-  }
-  if (passes.filter((passed) => passed === false).length < routesOf(unit).length) return { heldHere: null, path: null };
-  return { heldHere: false, path: null, message: `Commands meet a conflict on ${unit.name}, so it is not the holder.` };
-}
-
-/** `paths` are those that `found` speaks for. */
-export async function spc2Verdict(
-  sign: Spc2Sign,
-  found: Survey,
-  paths: readonly Path[],
-  unit: Unit,
-  deadline: Deadline,
-): Promise<{ reservation: Spc2Reservation; evidence: Evidence[] }> {
-  const evidence = [sign.evidence];
-  const local = sign.holder?.initiator ? null : lioHolder(unit.identity.serial);
-  if (local) evidence.push({ source: 'configfs', message: `LIO on this host names ${local.name} in ${local.file}.` });
-  const { heldHere, path, message } = await whereabouts(found, sign.holder, paths, unit, deadline);
-  if (message) evidence.push({ source: 'this-path', message });
-  const own = routesOf(unit).find(({ name }) => name === path)?.nexus;
-  const initiator = sign.holder?.initiator ?? (own?.certain ? own.ports[0] : undefined) ?? local?.initiator ?? null;
-  const targetPort = sign.holder?.targetPort ?? own?.targetPort ?? null;
-  return { reservation: { kind: 'spc2', initiator, targetPort, heldHere, path }, evidence };
 }
