@@ -10,15 +10,17 @@ import { labCache, labPath, tool, toolEnv } from './tools.ts';
 
 /**
  * Boots Debian's kernel under software emulation. The guest can reach nothing outside itself. It has one processor,
- * as LIO's kernel can crash when two run reservation commands at once.
+ * as LIO's kernel can crash when two run reservation commands at once. `kernel` is one that `provision` names, a `bare`
+ * guest builds no storage of its own, and `hardware` holds more arguments for QEMU.
  */
-async function boot() {
-  const cache = labCache();
+export async function boot({ kernel = 'stock', bare = false, hardware = [] } = {}) {
+  const kernelRoot = join(labCache(), 'kernels', kernel);
   const job = mkdtempSync(join(tmpdir(), 'scsipr-guest-'));
   const guest = { token: randomUUID(), agent: await freePort(), portals: [await freePort(), await freePort()] };
   const environment = {
     AGENT_TOKEN: guest.token,
-    KERNEL_ROOT: join(cache, 'kernel'),
+    BARE: bare,
+    KERNEL_ROOT: kernelRoot,
     PATH: `${dirname(process.execPath)}:/usr/bin`,
   };
   writeFileSync(
@@ -33,7 +35,7 @@ async function boot() {
     [guest.portals[0], 3260],
     [guest.portals[1], 3261],
   ];
-  const kernel = readdirSync(join(cache, 'kernel/boot')).find((name) => name.startsWith('vmlinuz'));
+  const image = readdirSync(join(kernelRoot, 'boot')).find((name) => name.startsWith('vmlinuz'));
   const qemu = spawn(
     tool('qemu-system-x86_64'),
     [
@@ -46,7 +48,7 @@ async function boot() {
         '-append',
         'console=ttyS0 quiet panic=-1 oops=panic mitigations=off norandmaps',
       ],
-      ...['-kernel', join(cache, 'kernel/boot', kernel), '-initrd', join(cache, 'initrd.img')],
+      ...['-kernel', join(kernelRoot, 'boot', image), '-initrd', join(kernelRoot, 'initrd.img')],
       ...Object.entries(shares).flatMap(([tag, path]) => [
         '-virtfs',
         `local,path=${path},mount_tag=${tag},security_model=none,readonly=on,multidevs=remap`,
@@ -60,6 +62,7 @@ async function boot() {
         '-device',
         'nvme,drive=flash,serial=lab',
       ],
+      ...hardware,
     ],
     { env: toolEnv(), stdio: ['ignore', 'ignore', 'inherit'] },
   );
@@ -85,7 +88,7 @@ async function boot() {
 /** Vitest's global set-up: a guest for each worker. SCSIPR_GUESTS reuses running ones. */
 export default async function setUp(project) {
   const wanted = process.env.SCSIPR_GUESTS ? 0 : (project?.config.maxWorkers ?? 1);
-  const attempts = await Promise.allSettled(Array.from({ length: wanted }, boot));
+  const attempts = await Promise.allSettled(Array.from({ length: wanted }, () => boot()));
   const booted = attempts.flatMap(({ value }) => value ?? []);
   const halt = async () => void (await Promise.all(booted.map((one) => one.halt())));
   try {
