@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { afterAll } from 'vitest';
 import { until } from '../support/process.ts';
+import { useGuest } from './guest.ts';
 
 /** The claim is a listening socket, which the kernel frees if the worker dies. */
 async function claim() {
@@ -13,6 +14,6 @@ async function claim() {
 }
 
 const { guest, server } = await until(claim, 1_200_000);
-process.env.SCSIPR_GUEST = JSON.stringify(guest);
+useGuest(guest);
 // Hooks end in reverse order, so this follows the clean-up of the file.
 afterAll(() => void server.close());

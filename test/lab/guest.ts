@@ -15,6 +15,11 @@ export function post(guest, script, timeout = 280_000) {
 
 const current = () => JSON.parse(process.env.SCSIPR_GUEST);
 
+/** Points the functions below at this guest. */
+export function useGuest(guest) {
+  process.env.SCSIPR_GUEST = JSON.stringify(guest);
+}
+
 /** Runs a script as root in the guest, with the variables of `guest/setup` and `guest/functions`. */
 export const sh = (script) => post(current(), script);
 
