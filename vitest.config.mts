@@ -41,6 +41,16 @@ export default defineConfig({
           ...slow,
         },
       },
+      // Passed-through LUNs and Fibre Channel, in guests that each file boots for itself.
+      {
+        test: {
+          name: 'stacks',
+          include: ['test/lab/stacks/*.test.ts'],
+          globalSetup: 'test/lab/prepare.ts',
+          sequence: { groupOrder: 3 },
+          ...slow,
+        },
+      },
     ],
   },
 });
