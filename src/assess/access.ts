@@ -113,10 +113,11 @@ export function besideHolder({ unit, now }: Reading, route: Route): Truth {
 /** What the probes show of a path under a persistent reservation, given what the rules `expect`. */
 function byProbes({ unit, now }: Reading, answers: PathAnswers, expected: Access): Access {
   const { verify, flush } = answers;
-  const anyoneReads = typeOf(persistentIn(now)?.type ?? 0)?.read === 'everyone';
+  const readers = typeOf(persistentIn(now)?.type ?? 0)?.read;
+  const anyoneReads = readers === 'everyone';
   // VERIFY is a read to the standard, but a write to LIO.
   const mayRead = anyoneReads || (verify === 'passed' && expected.mayRead !== false) || expected.mayRead;
-  if (verify === 'conflict') return access(anyoneReads, false, 'answer');
+  if (verify === 'conflict') return access(readers ? anyoneReads : null, false, 'answer');
   if (flush === 'conflict') return access(mayRead, false, 'answer');
   const { refusedProbe } = quirksOf(unit.identity, now.capabilities);
   const passedBoth = verify === 'passed' && flush === 'passed';
@@ -146,7 +147,7 @@ export function standingOf(reading: Reading, route: Route): Standing {
   const up = livePaths(reading).some((path) => path === route);
   const { idle = unit.deadPaths.find((path) => path === route)?.state, ready } = now.answers[route.name] ?? {};
   // A drive without a tape is not ready either, and that is no lack of access.
-  const hindrance = idle ?? (ready === 'not-ready' && isDisk(unit) ? 'not-ready' : (route.obstacle ?? null));
+  const hindrance = idle ?? route.obstacle ?? (ready === 'not-ready' && isDisk(unit) ? 'not-ready' : null);
   // Where paths disagree, the snapshot speaks only for the one that it was read through.
   const unknown = now.disagreement !== null && route !== livePaths(reading)[0];
   const membership = unknown ? UNKNOWN : membershipOf(reading, route);

@@ -46,7 +46,7 @@ export function groups(): Map<string, KernelPath[]> {
   return byWwid;
 }
 
-/** Makes the next look read sysfs again, for a command that polls. */
+/** Has sysfs read again, for a command that polls. */
 export function forgetLocalDevices(): void {
   byWwid = undefined;
 }

@@ -28,7 +28,7 @@ export function holdersAgree(replies: Replies): boolean {
   return agreeOnHolder(heldIn(replies), descriptors, undescribed(replies.keys.keys, descriptors).length === 0);
 }
 
-/** What a change between two commands would explain, but so would the device itself. Only a second look tells. */
+/** What a change between two commands would explain, but so would the device itself. Only a second survey tells. */
 function oddityOf(found: Survey): string | null {
   const { replies } = found;
   if (typeof replies !== 'object') return null;

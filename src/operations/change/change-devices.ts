@@ -45,7 +45,7 @@ async function prepare(
   run: Run,
   deadline: Deadline,
 ): Promise<Opened> {
-  // tgt shows an SPC-2 reservation only to others, so a second session of ours looks on.
+  // tgt shows an SPC-2 reservation only to others, so a second session of ours is asked too.
   const throwaway = { ...run.login, isid: undefined, stable: false };
   const watched = change.legacy && address.kind === 'iscsi' && unit.paths[0].kind === 'stable';
   const otherSessions = watched ? [await run.devices.urlPath(address, throwaway, unit.notes, deadline)] : [];

@@ -139,9 +139,13 @@ export function bystandersOf(
   if (request.kind !== 'pr-out' || !isGood(sent) || later instanceof ScsiprError) return [];
   const { uncountedUnregister, registerShiftsKeys } = quirksOf(unit.identity);
   const uncounted = ['reserve', 'release'].includes(request.action) || (isUnregister(request) && uncountedUnregister);
-  // Only the generation tells our command's doing from that of another host, which may have acted at the same time.
+  // Another host may have acted at the same time. That shows in the generation, or in a nexus and key that are new.
   if (!later.generation || earlier.generation === null) return [];
   if ((later.generation - earlier.generation) >>> 0 > (uncounted ? 0 : 1)) return [];
+  const isNewcomer = (entry: Registration): boolean =>
+    entry.key !== request.serviceActionKey &&
+    !earlier.registrations?.some((old) => old.key === entry.key || isPrintedAlike(old, entry));
+  if (arrivals(earlier, later).some(isNewcomer)) return [];
   const gone = departures(earlier, later);
   const byKey = groupBy(gone, ({ key }) => key);
   const { transportIds = [] } = request;

@@ -11,7 +11,7 @@ import type { Change } from './plan.ts';
 
 /** The kernel's paths to each disk that was named by a URL. */
 async function kernelRoutesOf(opened: readonly Opened[]): Promise<Map<Unit, KernelRoute[]>> {
-  const byUrl = opened.map(({ unit }) => unit).filter((unit) => !isKernelUnit(unit) && unit.host?.ports.length);
+  const byUrl = opened.map(({ unit }) => unit).filter((unit) => !isKernelUnit(unit));
   if (byUrl.length === 0) return new Map();
   const { kernelRoutesTo } = await import('../../device/linux/kernel-routes.ts');
   return new Map(byUrl.map((unit) => [unit, kernelRoutesTo(unit)]));

@@ -25,7 +25,7 @@ export function isUndoable({ steps }: DiskRun, why: Stop): boolean {
   );
 }
 
-/** The key that a path had before it was enrolled. Null if that is unknown. */
+/** The key that a path had before a step gave it a new one. Null if that is unknown. */
 function keyBefore({ path, request, earlier, later, result }: Sent): bigint | null {
   if (request.kind !== 'pr-out' || later instanceof ScsiprError) return null;
   if (request.action === 'register') return request.key;

@@ -1,4 +1,4 @@
-# shellcheck shell=sh disable=SC2086,SC2154,SC3013
+# shellcheck shell=sh disable=SC2015,SC2086,SC2154,SC3013
 # What runs on another host: POSIX sh with its builtins, and scsipr or sg_raw. It only reads, and writes no file. It
 # prints records that start with "@", which host-answer.ts reads.
 #
@@ -10,7 +10,7 @@ value() { v=; [ -r "$1" ] && read -r v <"$1"; [ -n "$v" ]; } 2>/dev/null
 first() { v=; for v in "$1"/*; do break; done; [ -e "$v" ] && v=${v##*/}; }
 
 names() {
-  while IFS== read -r key v || [ -n "$key" ]; do [ "$key" != InitiatorName ] || echo "@name iscsi $v"; done 2>/dev/null </etc/iscsi/initiatorname.iscsi
+  while IFS='=' read -r key v || [ -n "$key" ]; do [ "$key" != InitiatorName ] || echo "@name iscsi $v"; done 2>/dev/null </etc/iscsi/initiatorname.iscsi
   for f in /sys/class/iscsi_session/*/initiatorname; do value "$f" && echo "@name iscsi $v"; done
   for f in /sys/class/fc_host/*/port_name; do value "$f" && echo "@name fcp $v"; done
   for f in /sys/class/scsi_host/*/host_sas_address; do value "$f" && echo "@name sas $v"; done
@@ -150,7 +150,7 @@ scan() {
     cd -P "$entry/device" 2>/dev/null || continue
     serial=
     { while IFS= read -r v || [ -n "$v" ]; do serial=$serial$v; done <vpd_pg80; } 2>/dev/null
-    value wwid || case $1:$PWD in *:*/usb*) ;; blank:*) value type; case $v in 0 | 1 | 8) v=? ;; *) v= ;; esac ;; esac
+    value wwid || case $1:$PWD in *:*/usb*) ;; blank:*) value type; case $v in 0 | 1 | 8) v='?' ;; *) v= ;; esac ;; esac
     is_sought "$v" "$serial" || continue
     seen=1
     [ -n "$opened" ] || for f in /proc/[0-9]*/fd/*; do if [ -b "$f" ] || [ -c "$f" ]; then opened="$opened $f"; fi; done

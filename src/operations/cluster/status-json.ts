@@ -69,11 +69,13 @@ function capabilitiesIn(fields: Fields): Capabilities {
 const KEPT = [SPC2_SUSPECTED, PASSAGE_UNKNOWN, 'reply-cut', 'full-status-skipped'];
 
 /** What the host has not asked the disk, it has only inferred, and that is done again here. */
-function answersIn({ state, basis, mayRead, mayWrite }: Fields): PathAnswers {
+function answersIn({ state, basis, mayRead, mayWrite }: Fields, hindered: boolean): PathAnswers {
   // A release without `basis` sends no probes.
   const asked = basis === 'answer' || basis === null;
   return {
     idle: state === 'standby' ? state : undefined,
+    // The script tells of the kernel's obstacles, which leaves this as the cause.
+    ready: hindered ? 'not-ready' : undefined,
     reported: asked ? { mayRead: truthIn(mayRead), mayWrite: truthIn(mayWrite) } : undefined,
   };
 }
@@ -109,7 +111,12 @@ function snapshotIn(device: Fields, name: string): Snapshot {
       (!warned('reply-cut') || listIn(registrations).some(({ initiator }) => textIn(initiator) !== null)),
     capabilities: typeof capabilities === 'object' && capabilities ? capabilitiesIn(fieldsIn(capabilities)) : null,
     hiddenSpc2,
-    answers: { [name]: answersIn(listIn(device.paths)[0] ?? {}) },
+    answers: {
+      [name]: answersIn(
+        listIn(device.paths)[0] ?? {},
+        warnings.some(({ code }) => code === 'no-access'),
+      ),
+    },
     warnings: kept,
   };
 }

@@ -7,13 +7,13 @@ import { persistentReserveOut, type PrOut } from '../../scsi/pr-out.ts';
 import { DEFAULT_TYPE } from '../../scsi/reservation-type.ts';
 import { listOf } from '../../text.ts';
 import { aptplIs, isFree } from '../../assess/goals.ts';
-import { readThrough, strangersIn, type Host, type Setup } from './setup.ts';
+import { readThrough, foreignIn, type Host, type Setup } from './setup.ts';
 import type { Trial } from './trial.ts';
 
 /** What is still there of ours. Once another host has registered, APTPL is its choice. */
 function leftIn(now: Snapshot, { hosts, first }: Setup): string[] {
   const keys = hosts.filter(({ key }) => isListed(now, key) === true).map(({ key }) => `the key ${formatKey(key)}`);
-  if (strangersIn(now, hosts).length > 0) return keys;
+  if (foreignIn(now, hosts).length > 0) return keys;
   return [
     ...keys,
     ...(now.reservation ? ['a reservation'] : []),
@@ -26,7 +26,7 @@ async function withdraw(host: Host, { setup, reserved }: Trial, firmly: boolean,
   const { unit, hosts, first } = setup;
   const { path, key } = host;
   let now = await readThrough(unit, path, deadline);
-  const alone = (): boolean => strangersIn(now, hosts).length === 0;
+  const alone = (): boolean => foreignIn(now, hosts).length === 0;
   const send = async (fields: Omit<PrOut, 'key'> & Partial<PrOut>): Promise<void> => {
     const aptpl = fields.action === 'register' && (alone() ? first : now).capabilities?.ptplA;
     await path.send(persistentReserveOut({ key, aptpl, ...fields }), deadline);

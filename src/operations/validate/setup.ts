@@ -42,7 +42,7 @@ export interface Opening {
   readonly unit: Unit;
 }
 
-/** SCST takes a login for a stranger until it has freed the last session. */
+/** SCST takes a login for an outsider until it has freed the last session. */
 const LOGOUT_PAUSE_MS = 100;
 
 const refused = (message: string, hint: string): ScsiprError => new ScsiprError('guard-refused', message, hint);
@@ -52,7 +52,7 @@ export const readThrough = (unit: Unit, path: Path, deadline: Deadline): Promise
   readSnapshot({ ...unit, paths: [path] }, deadline, KEYS_ONLY);
 
 /** What a reading shows that is not the work of these hosts. */
-export function strangersIn(now: Snapshot, hosts: readonly Host[]): string[] {
+export function foreignIn(now: Snapshot, hosts: readonly Host[]): string[] {
   const keys = new Set([...(now.registrations ?? []).map(({ key }) => key), ...holderKeys(now)]);
   return [
     ...[...keys].filter((key) => !hosts.some((host) => host.key === key)).map((key) => `the key ${formatKey(key)}`),
@@ -128,7 +128,7 @@ export async function setUp(openings: readonly [Opening, ...Opening[]], run: Run
   const taken = readings.find((now) => now.supported && isFree(now) !== true);
   if (taken)
     throw refused(
-      `The disk is in use: it has ${listOf(strangersIn(taken, [])) || 'a reservation'}. Nothing was changed.`,
+      `The disk is in use: it has ${listOf(foreignIn(taken, [])) || 'a reservation'}. Nothing was changed.`,
       `See whose with \`scsipr status ${unit.reference}\`, or test a spare LUN of the same target.`,
     );
 

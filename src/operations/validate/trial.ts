@@ -24,7 +24,7 @@ import { isAllRegistrants } from '../../scsi/reservation-type.ts';
 import { capitalised, listOf } from '../../text.ts';
 import { TransportError } from '../../transport/transport.ts';
 import { within, type Run } from '../run/context.ts';
-import { readThrough, strangersIn, type Host, type Setup } from './setup.ts';
+import { readThrough, foreignIn, type Host, type Setup } from './setup.ts';
 
 /** The disk did not do what the model does. */
 export class Deviation extends Error {
@@ -178,8 +178,8 @@ export class Trial {
         Promise.all(paths.map(async (path) => [path, await readThrough(unit, path, deadline)] as const)),
       ),
     );
-    const strangers = new Set([...readings.values()].flatMap((now) => strangersIn(now, hosts)));
-    if (strangers.size > 0) throw rivalError(`${listOf([...strangers])} appeared`);
+    const foreign = new Set([...readings.values()].flatMap((now) => foreignIn(now, hosts)));
+    if (foreign.size > 0) throw rivalError(`${listOf([...foreign])} appeared`);
     this.now = readings.get(hosts[0].path) ?? this.now;
     return readings;
   }

@@ -67,7 +67,7 @@ function rulesBehind(refused: Refused): Map<Rule, Registration[]> {
   const rules = new Map<Rule, Registration[]>(rulesByAnswer(refused).map((rule) => [rule, []]));
   if (rules.size > 0) return rules;
   const named = request.kind === 'pr-out' ? [request.key, request.serviceActionKey ?? 0n] : [];
-  // Without a readable state, every world would be made up.
+  // Without a readable state, every state of the model would be made up.
   const models = snapshot.registrations || snapshot.reservation ? possibleModelUnits(unit, snapshot, path, named) : [];
   const outcomes = models.map(({ model, own }) => ({ own, outcome: outcomeIn(model, path, request) }));
   const fitting = outcomes.filter(({ outcome }) => outcome.rule && fits(outcome, refused));

@@ -36,7 +36,7 @@ const isAlone = (now: Snapshot, key: bigint): boolean =>
 
 /**
  * Whether our key has it already. Under an all registrants type, a host that lost a race is a holder just
- * as the winner is. So beside rivals it counts only if the type is right and nobody was to be ousted.
+ * as the winner is. So beside rivals it counts only if the type is right and nobody was to be removed.
  */
 function keyHasIt({ now, alias }: DiskRun, { key, type, expectHolder }: Options): boolean {
   const content = alias || (expectHolder === undefined && persistentIn(now)?.type === type);
@@ -47,7 +47,7 @@ function keyHasIt({ now, alias }: DiskRun, { key, type, expectHolder }: Options)
 const hasWidened = ({ first, now }: DiskRun): boolean =>
   persistentIn(now)?.key === 0n && persistentIn(first)?.key !== 0n;
 
-/** Only those who held it at the first look may be removed. If one is gone, another host has won a race. */
+/** Only those who held it at the first reading may be removed. If one is gone, another host has won a race. */
 function lostRace(disk: DiskRun, key: bigint): boolean {
   if (hasWidened(disk)) return true;
   const holders = new Set(holderKeys(disk.now));
