@@ -107,29 +107,12 @@ export interface PathField extends Omit<Standing, 'route' | 'key' | 'hindrance' 
   readonly key: string | null;
 }
 
-export function pathField({
-  route,
-  key,
-  up,
-  state,
-  registered,
-  holder,
-  mayRead,
-  mayWrite,
-  basis,
-}: Standing): PathField {
+export function pathField(standing: Standing): PathField {
+  const { route, up, state, registered, holder, mayRead, mayWrite, basis } = standing;
   const { ports, certain, targetPort } = route.nexus;
-  const named = { path: route.name, initiator: initiatorField(certain ? ports[0] : null), targetPort };
-  return Object.assign(named, {
-    key: key === null ? null : formatKey(key),
-    up,
-    state,
-    registered,
-    holder,
-    mayRead,
-    mayWrite,
-    basis,
-  });
+  const initiator = initiatorField(certain ? ports[0] : null);
+  const key = standing.key === null ? null : formatKey(standing.key);
+  return { path: route.name, initiator, targetPort, key, up, state, registered, holder, mayRead, mayWrite, basis };
 }
 
 export interface CapabilitiesField extends Omit<Capabilities, 'types'> {

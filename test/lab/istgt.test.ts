@@ -1,6 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { as, json, keysOf, ok, start } from '../support/cli.ts';
-import { canWrite } from '../support/initiator.ts';
+import { spc2Command } from '../../src/scsi/command.ts';
+import { as, codes, json, keysOf, ok, start } from '../support/cli.ts';
+import { canWrite, logIn } from '../support/initiator.ts';
 import { until } from '../support/process.ts';
 import { startIstgt } from './targets.ts';
 
@@ -39,6 +40,36 @@ test.each([
   await ok(`join ${url} --key b1 ${B}`);
   const { code, device } = await json(`${command} ${url} ${B}`);
   expect([code, device.changed, keysOf(device), device.error.causes]).toEqual([14, true, ['0xa1'], []]);
+});
+
+test('a repeated join gives no other host its key, so a later fence works', async () => {
+  const url = await istgt();
+  await ok(`join ${url} --key b1 ${B}`);
+  await ok(`register ${url} --key a1 ${A}`);
+  const again = await ok(`join ${url} --key b1 ${B}`);
+  expect([again.changed, keysOf(again).sort()]).toEqual([false, ['0xa1', '0xb1']]);
+  await ok(`fence ${url} --key b1 --victim a1 ${B}`);
+  expect([await canWrite(url, 'a'), await canWrite(url, 'b')]).toEqual([false, true]);
+});
+
+test("a change of key by which istgt changes another host's key is no success", async () => {
+  const url = await istgt();
+  await ok(`join ${url} --key b1 ${B}`);
+  await ok(`register ${url} --key a1 ${A}`);
+  const { code, device } = await json(`register ${url} --key b2 --old-key b1 ${B}`);
+  expect([code, keysOf(device)]).toEqual([14, ['0xb1', '0xb2']]);
+});
+
+test('fence warns of RESERVE(6), which gives a host without a key its access back', async () => {
+  const url = await istgt();
+  await ok(`join ${url} --key b1 ${B}`);
+  const { warnings } = await ok(`fence ${url} --key b1 --victim a1 ${B}`);
+  expect(codes(warnings)).toContain('commands-pass-fence');
+  expect(await canWrite(url, 'a')).toBe(false);
+  const victim = await logIn(url, 'a');
+  await victim.send(spc2Command('reserve', false));
+  await victim.close();
+  expect(await canWrite(url, 'a')).toBe(true);
 });
 
 test('what istgt lacks is refused, or found out by reading back', async () => {

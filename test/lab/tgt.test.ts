@@ -84,6 +84,29 @@ test('fence needs --allow-no-abort, and then a live victim cannot write', async 
   expect((await ok(`fence ${url} --key a1 --victim b1`)).changed).toBe(false);
 });
 
+test('fence names the commands by which the victim can still write', async () => {
+  const { url } = await tgt();
+  const victim = await logIn(url, 'victim');
+  await victim.out({ action: 'register', key: 0n, serviceActionKey: 0xb1n });
+  await victim.out({ action: 'reserve', key: 0xb1n, type: 5 });
+  const { warnings } = await ok(`fence ${url} --key a1 --victim b1 --allow-no-abort`);
+  expect(warnings.find(({ code }) => code === 'commands-pass-fence').message).toMatch(/WRITE SAME.*WRITE AND VERIFY/);
+  const statuses = [];
+  for (const opcode of [WRITE.cdb[0], 0x41, 0x2e]) {
+    statuses.push((await victim.send({ ...WRITE, cdb: Buffer.from([opcode, ...WRITE.cdb.subarray(1)]) })).status);
+  }
+  expect(statuses).toEqual([0x18, 0, 0]);
+});
+
+test("a holder with this host's key is not taken for this host", async () => {
+  const { url } = await tgt();
+  const holder = await logIn(url, 'holder');
+  await holder.out({ action: 'register', key: 0n, serviceActionKey: 0xb1n });
+  await holder.out({ action: 'reserve', key: 0xb1n, type: 1 });
+  const { code, device } = await json(`takeover ${url} --key b1 --type 1 --expect-holder c1`);
+  expect([code, device.changed, (await holder.send(WRITE)).status]).toEqual([36, false, 0]);
+});
+
 test.each(['join --key a1', 'takeover --key a1 --type 7 --expect-holder b1'])(
   'repeating %s leaves no second orphan',
   async (command) => {

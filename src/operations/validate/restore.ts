@@ -32,13 +32,13 @@ async function withdraw(host: Host, { setup, reserved }: Trial, firmly: boolean,
     await path.send(persistentReserveOut({ key, aptpl, ...fields }), deadline);
     now = await readThrough(unit, path, deadline);
   };
-  const registerPaths = (): Promise<void> => send({ action: 'register', key: 0n, serviceActionKey: key });
+  const register = (): Promise<void> => send({ action: 'register', key: 0n, serviceActionKey: key });
 
   // An all registrants reservation of ours would pass to a host that has registered since.
   if (persistentIn(now)?.type === reserved && !alone() && isListed(now, key) === true)
     await send({ action: 'release', type: reserved });
   if (firmly && leftIn(now, setup).length > 0) {
-    await registerPaths();
+    await register();
     for (const other of hosts) {
       if (other === host || isListed(now, other.key) !== true) continue;
       await send({ action: 'preempt', serviceActionKey: other.key, type: persistentIn(now)?.type ?? DEFAULT_TYPE });
@@ -47,7 +47,7 @@ async function withdraw(host: Host, { setup, reserved }: Trial, firmly: boolean,
   for (const own of firmly ? hosts : [host])
     if (isListed(now, own.key) === true) await send({ action: 'register', key: own.key });
   if (firmly && alone() && isFree(now) !== true) {
-    await registerPaths();
+    await register();
     if (alone()) await send({ action: 'clear' });
   }
 }

@@ -13,6 +13,7 @@ import {
   isOursAs,
   isRegisteredAsWanted,
   isRemoved,
+  orphanWillDo,
   proveKey,
   registerPaths,
   sendPreempt,
@@ -60,9 +61,21 @@ function lostRace(disk: DiskRun, key: bigint): boolean {
 const seemsToHold = (routes: readonly Route[], now: Snapshot, key: bigint): Truth =>
   anyOf(routes.map((route) => allOf([hasKey(route, now, key), holds(route, now)])));
 
+/**
+ * A repeat on a target that has forgotten the earlier run's nexus. It counts only where all registrants hold the
+ * reservation. A single holder with our key may be another host, which would be the only one that can write.
+ */
+const isRepeatAfterLogout = (disk: DiskRun, options: Options): boolean =>
+  isAllRegistrants(options.type) &&
+  isReservedAs(disk.now, options.type) &&
+  keyHasIt(disk, options) &&
+  orphanWillDo(disk, options) &&
+  disk.steps.length === 0;
+
 function guard(disk: DiskRun, options: Options): Reason | undefined {
   const { now, sameIdentity } = disk;
   if (anySpc2(now)) return 'spc2';
+  if (isRepeatAfterLogout(disk, options)) return undefined;
   if (options.abort && abortDeadlocks(disk) && now.reservation && !keyHasIt(disk, options)) return 'loopback-abort';
   // Where the device cannot say whose nexus has our key, the plan finds out.
   const routes = sameIdentity
@@ -183,6 +196,7 @@ export function takeover(options: Options): Change {
     guard: (disk) => guard(disk, options),
     beaten: (disk) => lostRace(disk, key) && isListed(disk.first, key) !== true,
     *plan(disk) {
+      if (isRepeatAfterLogout(disk, options)) return undefined;
       // Registering makes anyone a holder of an all registrants type, so this comes first.
       const ours = yield* isOurs(disk, options);
       if (!ours && !isExpected(disk, options)) return 'unexpected-holder';
@@ -196,6 +210,7 @@ export function takeover(options: Options): Change {
     },
     restoreAccess: (disk) => restoreAccess(disk, key),
     goal: (disk) =>
+      isRepeatAfterLogout(disk, options) ||
       allOf([
         disk.alias ? isReservedAs(disk.now, type) && keyHolds(disk.now, key) : isOursAs(disk, options),
         isRegisteredAsWanted(disk, options),
