@@ -36,7 +36,7 @@ const scene = fc.record({
   }),
 });
 
-/** Capitals are filled in: HELD is the type of the reservation, and HOLDER a key that holds it. */
+/** Each with its weight. `fill` replaces the capitals. */
 const command = fc.oneof(
   ...[
     [3, 'join --key KEY --type TYPE'],
@@ -159,7 +159,8 @@ async function cluster(target, { url, stop = () => {} }) {
 function fill({ caller, command, ownKey, heldType, aim, ...random }, { entries, keyOf, holderKey, type: held }) {
   const key = (ownKey && keyOf[caller]) || random.key;
   const type = (heldType && held) || random.type;
-  const aimed = { holder: holderKey ?? entries[0]?.[1], last: entries.at(-1)?.[1] }[aim] ?? random.other;
+  const rivals = entries.map(([, its]) => its).filter((its) => its !== key);
+  const aimed = { holder: holderKey ?? rivals[0], last: rivals.at(-1) }[aim] ?? random.other;
   const line = command.replace('KEY', key).replace('TYPE', type).replace('OTHER', aimed);
   const [verb, other] = [line.split(' ')[0], /--(?:victim|expect-holder) (\w+)/.exec(line)?.[1]];
   return { caller, line, verb, key, type, other };
@@ -183,9 +184,12 @@ function* faultsOf(target, change, report, before, after) {
   const others = NEXUSES.filter((who) => who !== caller);
   const had = (lost) => others.filter((who) => lost && before.keyOf[who] === lost);
 
+  // Another login of the caller's host, under the caller's key, counts as an old session of its own.
+  const isOwn = (who, its) =>
+    who === caller || (its === key && (who === 'orphan' || (isSameHost(who, caller) && warned('own-key-preempted'))));
   const unasked = ({ entries }) =>
     entries
-      .filter(([who, its]) => who !== caller && !(who === 'orphan' && its === key) && !asksFor(change, before, its))
+      .filter(([who, its]) => !isOwn(who, its) && !asksFor(change, before, its))
       .sort()
       .join(' ');
   if (unasked(before) !== unasked(after) && report.error?.code !== 'state-mismatch')
@@ -276,5 +280,6 @@ export async function checkRandomChanges(target, open, { runs, lanes = 1 }) {
   }
 
   for (const { reason } of await Promise.allSettled(Array.from({ length: lanes }, drive))) if (reason) throw reason;
-  expect([...worked]).toEqual(expect.arrayContaining(['join', 'fence', 'takeover']));
+  // Refusing everything must not pass. A few cases from another seed may lack a verb by chance.
+  if (!process.env.FUZZ_SEED) expect([...worked]).toEqual(expect.arrayContaining(['join', 'fence', 'takeover']));
 }
