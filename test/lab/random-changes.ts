@@ -218,7 +218,8 @@ function* faultsOf(target, change, report, before, after) {
   const touched = NEXUSES.filter((who) => who === caller || before.keyOf[who] !== after.keyOf[who]);
   const sameType = before.type === after.type;
   for (const who of others.filter((one) => !touched.includes(one))) {
-    if ((sameType ? touched : NEXUSES).some((another) => tied(who, another))) continue;
+    // LIO's record can be out of step with the keys, which shows under a new type, or as type 7 or 8 passes to another.
+    if ((sameType && !(after.type >= 7) ? touched : NEXUSES).some((another) => tied(who, another))) continue;
     // istgt takes every nexus with the holder's key for the holder.
     if (target === 'istgt' && after.keyOf[who] && [before.holderKey, after.holderKey].includes(after.keyOf[who]))
       continue;
