@@ -1,7 +1,7 @@
 /** Who may read and write. The disk's answers to probes outrank names, keys and the standard's rules. */
 import type { ReportedNexus } from '../device/nexus.ts';
 import { Path, type Obstacle, type Route } from '../device/path.ts';
-import { hasLioCapabilities, quirksOf } from '../device/quirks.ts';
+import { likelyQuirksOf, quirksOf, type Quirks } from '../device/quirks.ts';
 import {
   anySpc2,
   holderKeys,
@@ -97,16 +97,22 @@ export const registrantMayWrite = (now: Snapshot, { holder }: Registration): Tru
   byRules(now, 'write', { registered: true, holder });
 
 /** Whether a target keeps one record of access for a route and for another nexus, as LIO does for one name on one port. */
-function sharesAccessWith({ identity }: Unit, { nexus }: Route, other: ReportedNexus): boolean {
+function sharesAccessWith({ sharesAccessByName }: Quirks, { nexus }: Route, other: ReportedNexus): boolean {
   const samePort = !nexus.targetPort || !other.targetPort || nexus.targetPort === other.targetPort;
-  return quirksOf(identity).sharesAccessByName && samePort && isSameHost(nexus.ports[0], other.initiator) === true;
+  return sharesAccessByName && samePort && isSameHost(nexus.ports[0], other.initiator) === true;
 }
 
 /** LIO admits the other sessions of the holder's name only if their ISIDs begin with the same four bytes as its own. */
 export function besideHolder({ unit, now }: Reading, route: Route): Truth {
   const [held, [own]] = [persistentIn(now), route.nexus.ports];
   if (held?.initiator?.protocol !== 'iscsi' || own?.protocol !== 'iscsi' || !route.nexus.certain) return null;
-  if (!held.initiator.isid || !own.isid || !route.nexus.targetPort || !sharesAccessWith(unit, route, held)) return null;
+  if (
+    !held.initiator.isid ||
+    !own.isid ||
+    !route.nexus.targetPort ||
+    !sharesAccessWith(quirksOf(unit.identity), route, held)
+  )
+    return null;
   return held.initiator.isid.slice(0, 8) === own.isid.slice(0, 8);
 }
 
@@ -124,10 +130,14 @@ function byProbes({ unit, now }: Reading, answers: PathAnswers, expected: Access
   if ((refusedProbe && answers[refusedProbe] === 'passed') || (passedBoth && expected.mayWrite !== false))
     return access(true, true, 'answer');
   // LIO can admit a path that has no key, and it is sold under other names.
-  const passedWithoutKey = passedBoth || (verify === 'passed' && hasLioCapabilities(now.capabilities));
+  const mayBeLio = likelyQuirksOf(unit.identity, now.capabilities).refusedProbe === 'verify';
+  const passedWithoutKey = passedBoth || (verify === 'passed' && mayBeLio);
   const doubted = expected.mayWrite === false ? passedWithoutKey : verify === 'unanswered';
   return doubted ? access(anyoneReads || null, null, 'answer') : { ...expected, mayRead };
 }
+
+const hasKeyOnAnotherSession = ({ unit, now }: Reading, route: Route): boolean =>
+  (now.registrations ?? []).some((entry) => sharesAccessWith(quirksOf(unit.identity), route, entry));
 
 function underReservation(reading: Reading, route: Route, membership: Membership): Access {
   const { now } = reading;
@@ -137,7 +147,10 @@ function underReservation(reading: Reading, route: Route, membership: Membership
   if (answers.reported) return access(answers.reported.mayRead, answers.reported.mayWrite, 'answer');
   if (!now.reservation) return access(true, true, 'key');
   const beside = besideHolder(reading, route);
-  const supposed = beside === null ? membership : { registered: beside, holder: beside };
+  const supposed = beside === null ? { ...membership } : { registered: beside, holder: beside };
+  // LIO may admit a session without a key for the sake of another session of its name. Only a probe tells.
+  if (beside === null && membership.registered === false && !answers.verify && hasKeyOnAnotherSession(reading, route))
+    supposed.registered = null;
   const basis = now.registrations?.some(({ initiator }) => initiator) ? 'name' : 'key';
   return byProbes(reading, answers, access(byRules(now, 'read', supposed), byRules(now, 'write', supposed), basis));
 }
@@ -145,9 +158,15 @@ function underReservation(reading: Reading, route: Route, membership: Membership
 export function standingOf(reading: Reading, route: Route): Standing {
   const { unit, now } = reading;
   const up = livePaths(reading).some((path) => path === route);
-  const { idle = unit.deadPaths.find((path) => path === route)?.state, ready } = now.answers[route.name] ?? {};
+  const {
+    idle = unit.deadPaths.find((path) => path === route)?.state,
+    ready,
+    verify,
+    flush,
+  } = now.answers[route.name] ?? {};
+  const writeProtected = [verify, flush].includes('write-protected') ? 'read-only' : null;
   // A drive without a tape is not ready either, and that is no lack of access.
-  const hindrance = idle ?? route.obstacle ?? (ready === 'not-ready' && isDisk(unit) ? 'not-ready' : null);
+  const hindrance = idle ?? route.obstacle ?? (ready === 'not-ready' && isDisk(unit) ? 'not-ready' : writeProtected);
   // Where paths disagree, the snapshot speaks only for the one that it was read through.
   const unknown = now.disagreement !== null && route !== livePaths(reading)[0];
   const membership = unknown ? UNKNOWN : membershipOf(reading, route);
@@ -211,7 +230,8 @@ export function effectOn(route: Route, unit: Unit, before: Snapshot, after: Snap
   const { ports, targetPort } = unit.paths[0].nexus;
   const atStake =
     (before.reservation ?? after.reservation) !== null || registrationOf(route, before).registered !== false;
-  if (atStake && sharesAccessWith(unit, route, { initiator: ports[0] ?? null, targetPort })) return 'shared';
+  const quirks = likelyQuirksOf(unit.identity, before.capabilities);
+  if (atStake && sharesAccessWith(quirks, route, { initiator: ports[0] ?? null, targetPort })) return 'shared';
   const moved = departures(before, after).length > 0 || reservationText(before) !== reservationText(after);
   return moved && (had === null || has === null) ? 'unknown' : null;
 }

@@ -8,6 +8,8 @@ import type { PersistentReservation } from '../scsi/pr-in.ts';
 import { nodeName, printedName } from '../scsi/transport-id-text.ts';
 import { hostsOf } from './ownership.ts';
 
+const NO_NEXUS: ReportedNexus = { initiator: null, targetPort: null };
+
 const nexusText = ({ initiator, targetPort }: ReportedNexus): string =>
   `${initiator && printedName(initiator)} ${targetPort}`;
 
@@ -18,6 +20,14 @@ export const isPrintedAlike = (a: ReportedNexus, b: ReportedNexus): boolean =>
 export function reservationText({ reservation }: Snapshot): string {
   if (reservation?.kind !== 'persistent') return reservation ? `spc2 ${nexusText(reservation)}` : 'none';
   return [reservation.key, reservation.type, reservation.scope, reservation.element, nexusText(reservation)].join(' ');
+}
+
+/** The holder's name counts only if both readings have it. */
+export function isSameReservation(a: Snapshot, b: Snapshot): boolean {
+  const named = a.reservation?.initiator && b.reservation?.initiator;
+  const textOf = (now: Snapshot): string =>
+    reservationText(named || !now.reservation ? now : { ...now, reservation: { ...now.reservation, ...NO_NEXUS } });
+  return textOf(a) === textOf(b);
 }
 
 const registrationText = (entry: Registration): string => `${entry.key} ${nexusText(entry)}`;
@@ -31,7 +41,7 @@ export function fingerprint(snapshot: Snapshot): string {
 /** As it would be without READ FULL STATUS. */
 const keysOnly = (snapshot: Snapshot): Snapshot => ({
   ...snapshot,
-  registrations: snapshot.registrations?.map((entry) => ({ ...entry, initiator: null, targetPort: null })) ?? null,
+  registrations: snapshot.registrations?.map((entry) => ({ ...entry, ...NO_NEXUS })) ?? null,
 });
 
 /** Equal for two snapshots only if nothing at all has happened between them, as far as the device shows. */
@@ -44,6 +54,10 @@ function keysText(keys: readonly bigint[], held: PersistentReservation | null): 
 
 const keysTextOf = (now: Snapshot): string =>
   keysText(now.registrations?.map(({ key }) => key) ?? [], persistentIn(now));
+
+/** Whether the state has kept still between two readings, of which only one may have names. */
+export const keptStill = (a: Snapshot, b: Snapshot): boolean =>
+  a.generation === b.generation && anySpc2(a) === anySpc2(b) && keysTextOf(a) === keysTextOf(b);
 
 export const stillShows = (now: Snapshot, replies: Replies): boolean =>
   keysText(replies.keys.keys, heldIn(replies)) === keysTextOf(now);

@@ -8,16 +8,18 @@ import { SENSE_KEY } from '../scsi/sense.ts';
 import type { Path } from './path.ts';
 
 /**
+ * - `write-protected`: the disk takes no data from this host, whatever is reserved.
  * - `inconclusive`: the disk refused the command for a reason of its own, such as not knowing it.
  * - `unanswered`: it was silent, busy or not ready, as it may be for a write.
  */
-export type ProbeAnswer = 'passed' | 'conflict' | 'inconclusive' | 'unanswered';
+export type ProbeAnswer = 'passed' | 'conflict' | 'write-protected' | 'inconclusive' | 'unanswered';
 
 /** For a disk that does not give its capacity, as LIO does not to an outsider under Exclusive Access. */
 const USUAL_BLOCK: Block = { address: 0, bytes: 512 };
 
 function answerOf(answer: Answer): ProbeAnswer {
   if (conflicted(answer)) return 'conflict';
+  if (answer.sense?.key === SENSE_KEY.dataProtect) return 'write-protected';
   // The data that is sent is not the block's own, and a disk that compares them has let the command in.
   if (succeeded(answer) || answer.sense?.key === SENSE_KEY.miscompare) return 'passed';
   return !answer.sense || isNotReady(answer) ? 'unanswered' : 'inconclusive';

@@ -105,7 +105,7 @@ export const hasScstCapabilities = (found: Capabilities | null): boolean =>
   found?.allowCommands === 4 && found.crh && found.sipC && found.atpC && !found.rlrC && !found.pirh;
 
 /** The same for LIO, which is sold under other vendors' names. */
-export const hasLioCapabilities = (found: Capabilities | null): boolean =>
+const hasLioCapabilities = (found: Capabilities | null): boolean =>
   found?.allowCommands === 1 && found.crh && found.sipC && found.atpC && !found.rlrC && !found.pirh;
 
 /** SCST can be given any vendor's name, so a name does not count beside SCST's `capabilities`. */
@@ -115,6 +115,12 @@ export function quirksOf(
 ): Quirks {
   const named = vendor === 'FreeBSD' && product === 'iSCSI DISK' ? ISTGT : (BY_VENDOR.get(vendor) ?? STANDARD);
   return named !== SCST && hasScstCapabilities(capabilities) ? STANDARD : named;
+}
+
+/** The same, but taking a device with LIO's capabilities for LIO. It is a reason for caution, and proves nothing. */
+export function likelyQuirksOf(identity: Identity, capabilities: Capabilities | null): Quirks {
+  const known = quirksOf(identity, capabilities);
+  return known === STANDARD && hasLioCapabilities(capabilities) ? LIO : known;
 }
 
 /**

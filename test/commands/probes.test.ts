@@ -159,6 +159,18 @@ describe('READ FULL STATUS is not sent', () => {
     await until(() => watching.output.stdout.includes('No longer registered: 0xb1 (iqn.2026-01.org.example:b'));
   });
 
+  test('but a change between the poll and the reading with names is not lost', async () => {
+    const disk = await withHosts(await practice());
+    const { reservation } = disk.state();
+    let readings = 0;
+    disk.answer = (cdb, real) => {
+      if (isRead(cdb, 0)) disk.set({ reservation: ++readings === 2 ? null : reservation });
+      return real();
+    };
+    const { stdout } = await scsipr(`watch ${disk.url} --interval 0.01 --count 3`);
+    expect(stdout).toMatch(/the reservation has ended[^]*now a .*reservation/i);
+  });
+
   test("by the agent's on, status and monitor", async () => {
     const [disk, folder] = [await withHosts(await lio(), 'a'), scratch()];
     onTestFinished(folder.remove);

@@ -52,13 +52,18 @@ test('a repeated join gives no other host its key, so a later fence works', asyn
   expect([await canWrite(url, 'a'), await canWrite(url, 'b')]).toEqual([false, true]);
 });
 
-test("a change of key by which istgt changes another host's key is no success", async () => {
-  const url = await istgt();
-  await ok(`join ${url} --key b1 ${B}`);
-  await ok(`register ${url} --key a1 ${A}`);
-  const { code, device } = await json(`register ${url} --key b2 --old-key b1 ${B}`);
-  expect([code, keysOf(device)]).toEqual([14, ['0xb1', '0xb2']]);
-});
+test.each(['register --key b2 --old-key b1', 'join --key b2', 'unregister --key b1', 'join --key b1 --aptpl'])(
+  '%s is refused while a later host would get the wrong key by it',
+  async (command) => {
+    const url = await istgt();
+    await ok(`join ${url} --key b1 ${B}`);
+    await ok(`register ${url} --key a1 ${A}`);
+    const { code, device } = await json(`${command} ${url} ${B}`);
+    expect([code, device.changed, keysOf(device)]).toEqual([36, false, ['0xa1', '0xb1']]);
+    await ok(`unregister ${url} --key a1 ${A}`);
+    await ok(`${command.replace(' --aptpl', '')} ${url} ${B}`);
+  },
+);
 
 test('fence warns of RESERVE(6), which gives a host without a key its access back', async () => {
   const url = await istgt();

@@ -1,10 +1,10 @@
 /** What each command does to the state, as far as two readings can show it. */
 import { hasLetGo, isFree, isReservedAs, keyHolds } from '../../assess/goals.ts';
 import { hasInitiatorOf, isMeantBy, isSameHost } from '../../assess/ownership.ts';
-import { holds } from '../../assess/registration.ts';
+import { holds, registrationOf, type Reading } from '../../assess/registration.ts';
 import { arrivals, departures, fingerprint, isPrintedAlike, reservationText } from '../../assess/sameness.ts';
 import type { Route } from '../../device/path.ts';
-import { quirksOf } from '../../device/quirks.ts';
+import { likelyQuirksOf, quirksOf } from '../../device/quirks.ts';
 import {
   anySpc2,
   isListed,
@@ -124,11 +124,18 @@ export function reach(request: ChangeRequest, key: bigint, earlier: Snapshot): n
   return other === 0n || allTargetPorts || transportIds.length > 0 ? Infinity : 1;
 }
 
-/** A REGISTER of a key to itself is sent only to prove that key, which is not worth other hosts' keys. */
-export function wouldShiftKeys({ identity }: Unit, request: ChangeRequest): boolean {
-  if (request.kind !== 'pr-out' || !isRegister(request) || request.aptpl) return false;
-  return quirksOf(identity).registerShiftsKeys && request.key !== 0n && request.key === request.serviceActionKey;
+/** Whether a REGISTER would change or remove an entry of istgt's list that has another key after it. */
+export function wouldShiftKeys({ unit, now }: Reading, { path, request }: Order): boolean {
+  if (request.kind !== 'pr-out' || !isRegister(request) || !quirksOf(unit.identity).registerShiftsKeys) return false;
+  const listed = now.registrations ?? [];
+  return registrationOf(path, now).candidates.some(
+    (own) =>
+      (own.key === request.key || request.action !== 'register') &&
+      listed.slice(listed.indexOf(own)).some(({ key }) => key !== own.key),
+  );
 }
+
+const isFirstRegister = ({ action, key }: PrOut): boolean => action === 'register' && key === 0n;
 
 /** The registrations of other nexuses that a command has changed or removed, though it should have left them alone. */
 export function bystandersOf(
@@ -137,7 +144,8 @@ export function bystandersOf(
 ): Registration[] {
   const { path, request, earlier, later } = sent;
   if (request.kind !== 'pr-out' || !isGood(sent) || later instanceof ScsiprError) return [];
-  const { uncountedUnregister, registerShiftsKeys } = quirksOf(unit.identity);
+  const { uncountedUnregister, registerShiftsKeys } = likelyQuirksOf(unit.identity, later.capabilities);
+  const mayShift = registerShiftsKeys && !['reserve', 'release'].includes(request.action) && !isFirstRegister(request);
   const uncounted = ['reserve', 'release'].includes(request.action) || (isUnregister(request) && uncountedUnregister);
   // Another host may have acted at the same time. That shows in the generation, or in a nexus and key that are new.
   if (!later.generation || earlier.generation === null) return [];
@@ -151,11 +159,7 @@ export function bystandersOf(
   const { transportIds = [] } = request;
   return gone.filter((entry) => {
     // A host that has unregistered leaves no other trace there.
-    if (
-      uncountedUnregister &&
-      !registerShiftsKeys &&
-      !later.registrations?.some((other) => isPrintedAlike(entry, other))
-    )
+    if (uncountedUnregister && !mayShift && !later.registrations?.some((other) => isPrintedAlike(entry, other)))
       return false;
     if (transportIds.length > 0 && (!entry.initiator || isMeantBy(transportIds, entry))) return false;
     if (isRegister(request) && isSameHost(path.nexus.ports[0], entry.initiator) === false) return true;

@@ -37,6 +37,8 @@ export interface Question {
   readonly again?: boolean;
   /** The reading is to ask the disk whether each path may write. */
   readonly probe?: boolean;
+  /** An earlier reading that will do, if the keys and the reservation are still as it shows. */
+  readonly since?: Snapshot;
 }
 
 /** An order that has left, but got no answer. A bare error means that it never left. */
@@ -129,6 +131,8 @@ export class Engine {
       failed ||= disk.stop !== undefined;
       if (disk.stop && isUndoable(disk, disk.stop.why)) yield* this.undo(disk);
     }
+    // A disk that is slow to answer a probe must not keep the next from being changed.
+    for (const disk of disks.filter(({ stop }) => !stop)) end(disk, yield* this.ensureAccess(disk));
     for (const disk of disks.filter(({ stop }) => !stop)) end(disk, yield* this.verify(disk, true));
     for (const disk of taken.size > 0 ? [...disks].reverse() : []) {
       if (disks.length > 1 && hasChanged(disk) !== false) yield* this.read(disk, { again: true });
@@ -150,18 +154,27 @@ export class Engine {
     }
     for (let round = 1; ; round++) {
       disk.start = disk.now;
-      let stop = this.guard(disk) ?? (yield* this.attempt(disk, this.change.plan(disk)));
-      if (stop === 'unmet' && this.change.restoreAccess && refusedPaths(disk).length > 0)
-        stop = yield* this.attempt(disk, this.change.restoreAccess(disk));
+      const stop = this.guard(disk) ?? (yield* this.attempt(disk, this.change.plan(disk), false));
       if (stop !== 'unmet' || disk.steps.length > 0 || round === ROUNDS) return stop;
     }
   }
 
-  private *attempt(disk: MutableDiskRun, plan: Steps): Asking<Stop | undefined> {
+  /** Probes the disk. One path is mended at a time, as that can let the others in too. */
+  private *ensureAccess(disk: MutableDiskRun): Asking<Stop | undefined> {
+    const { restoreAccess } = this.change;
+    let stop = yield* this.verify(disk, true);
+    for (const path of disk.unit.paths) {
+      if (stop === 'unmet' && restoreAccess && this.taken.size === 0 && refusedPaths(disk).includes(path))
+        stop = yield* this.attempt(disk, restoreAccess(disk, path), true);
+    }
+    return stop;
+  }
+
+  private *attempt(disk: MutableDiskRun, plan: Steps, again: boolean): Asking<Stop | undefined> {
     const stop = yield* this.follow(disk, plan);
     // A plan can see a fence that its own command hides from `noticeLosses`.
     if (stop === 'fenced' && this.taken.size === 0) for (const key of this.change.keys) this.taken.add(key);
-    return stop ?? (yield* this.verify(disk, false));
+    return stop ?? (yield* this.verify(disk, again));
   }
 
   private *follow(disk: MutableDiskRun, plan: Steps): Asking<Stop | undefined> {
@@ -172,7 +185,7 @@ export class Engine {
     );
     for (let next = plan.next(); ;) {
       if (next.done) return next.value;
-      if (wouldShiftKeys(disk.unit, next.value.request)) return 'proof-would-harm';
+      if (wouldShiftKeys(disk, next.value)) return 'would-shift-keys';
       if (
         firstWithKey?.current &&
         firstWithKey !== disk &&
@@ -215,14 +228,11 @@ export class Engine {
 
   /** The one place where success is granted. */
   private *verify(disk: MutableDiskRun, again: boolean): Asking<Stop | undefined> {
-    const probe = this.change.restoreAccess !== undefined;
-    if (
-      !disk.current ||
-      (probe && !disk.probed) ||
-      this.promises.needsAnotherReading(disk, this.sent - disk.readAfter)
-    ) {
+    const probe = again && this.change.restoreAccess !== undefined;
+    const stale = !disk.current || this.promises.needsAnotherReading(disk, this.sent - disk.readAfter);
+    if (stale || (probe && !disk.probed)) {
       const known = this.taken.size;
-      const failure = yield* this.read(disk, { again, probe });
+      const failure = yield* this.read(disk, { again, probe, since: stale ? undefined : disk.now });
       if (failure) return hasChanged(disk) === false ? failure : 'unverified';
       const commonStop = this.commonStop(disk);
       if (commonStop === 'paths-disagree' || this.taken.size > known) return commonStop;
@@ -246,7 +256,7 @@ export class Engine {
   /** Returns why it failed, if it did. A surprise is read twice, as a reply can be damaged on its way. */
   private *read(
     disk: MutableDiskRun,
-    how: Pick<Question, 'again' | 'probe'> = {},
+    how: Pick<Question, 'again' | 'probe' | 'since'> = {},
     expected?: (now: Snapshot) => Truth,
   ): Asking<ScsiprError | undefined> {
     for (let surprised = false; ; surprised = true) {

@@ -55,7 +55,7 @@ export type Reason =
   | 'spc2-over-keys'
   | 'spc2-on-map'
   | 'changed-since-asked'
-  | 'proof-would-harm'
+  | 'would-shift-keys'
   | 'bystander-changed'
   | 'paths-disagree'
   | 'fenced'
@@ -152,8 +152,8 @@ export interface Change {
   guard?(disk: DiskRun): Reason | undefined;
   plan(disk: DiskRun): Steps;
   goal(disk: DiskRun): Truth;
-  /** Set if it must leave a host that can write. The disk is then probed at the end, and this runs if it refuses a path. */
-  restoreAccess?(disk: DiskRun): Steps;
+  /** Set if it must leave a host that can write. The disk is then probed at the end, and this runs for a path that it refuses. */
+  readonly restoreAccess?: (disk: DiskRun, path: Path) => Steps;
   /** Whether the loss of our key is just a race that was lost. */
   beaten?(disk: DiskRun): boolean;
 }

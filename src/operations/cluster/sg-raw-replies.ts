@@ -40,6 +40,7 @@ function completionOf({ status, text }: RawReply): Completion {
   if (status === 0) return { status: STATUS.good, data: dataIn(text), sense: NO_BYTES };
   if (status === 2) return refusal(SENSE_KEY.notReady, ALUA_WORDS.find(([word]) => text.includes(word))?.[1] ?? 0x0400);
   if (status === 3) return refusal(SENSE_KEY.mediumError, 0);
+  if (status === 7) return refusal(SENSE_KEY.dataProtect, 0);
   if (status === 14) return refusal(SENSE_KEY.miscompare, ASC.miscompareDuringVerify);
   if (status === 5 || status === 9)
     return refusal(SENSE_KEY.illegalRequest, status === 5 ? ASC.invalidFieldInCdb : ASC.invalidOpcode);
@@ -53,9 +54,12 @@ function completionOf({ status, text }: RawReply): Completion {
   throw new ScsiprError('device-error', `sg_raw failed with status ${status}.`, 'Run `sg_turs -v` on that path.');
 }
 
+const VERIFY = 0x2f;
+
 export function replaying(replies: ReadonlyMap<string, RawReply>): Transport {
   const answer = ({ cdb }: ScsiCommand): Completion => {
-    const reply = replies.get(cdb.toString('hex', 0, 3));
+    // The script verifies the first block, whichever one is asked for here.
+    const reply = replies.get(cdb[0] === VERIFY ? '2f0600' : cdb.toString('hex', 0, 3));
     // The script leaves these two out where they are not needed, or might do harm.
     if (!reply && (cdb.equals(SYNCHRONIZE_CACHE.cdb) || (cdb[0] === OPCODE.persistentReserveIn && cdb[1] === 3)))
       return refusal(SENSE_KEY.illegalRequest, ASC.invalidFieldInCdb);

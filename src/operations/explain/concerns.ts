@@ -61,7 +61,7 @@ export function hindrancesOn(paths: readonly Standing[]): string[] {
     noSize.length > 0 &&
       `The kernel takes ${namesOf(noSize)} for 0 bytes long, as it does if it is barred when it scans a disk. Once this host has access, rescan each path: \`echo 1 >/sys/block/${block}/device/rescan\`.`,
     readOnly.length > 0 &&
-      `The kernel has ${namesOf(readOnly)} as read-only. Check the LUN's write protection, and \`blockdev --getro\`.`,
+      `${namesOf(readOnly)} can only be read. Check the LUN's write protection, and \`blockdev --getro\`.`,
   ].filter((sentence) => sentence !== false);
 }
 

@@ -1,5 +1,5 @@
 /** What changed between two snapshots, in words. */
-import { arrivals, departures, reservationText } from '../../assess/sameness.ts';
+import { arrivals, departures, isSameReservation } from '../../assess/sameness.ts';
 import type { Snapshot } from '../../device/state/snapshot.ts';
 import { listOf } from '../../text.ts';
 import { describeReservation, keyAndOwner } from './phrases.ts';
@@ -10,7 +10,7 @@ export function differences(before: Snapshot, after: Snapshot): string[] {
   const changes = [
     added.length > 0 && `registered: ${listOf(added.map(keyAndOwner))}`,
     gone.length > 0 && `no longer registered: ${listOf(gone.map(keyAndOwner))}`,
-    reservationText(before) !== reservationText(after) &&
+    !isSameReservation(before, after) &&
       (after.reservation ? `now ${describeReservation(after.reservation)}` : 'the reservation has ended'),
     was !== undefined && is !== undefined && was !== is && `APTPL is now ${is ? 'on' : 'off'}`,
   ].filter((change) => change !== false);

@@ -2,6 +2,7 @@
 import { standingsIn, type Standing } from '../../assess/access.ts';
 import { aptplIs, isFree, isOnPath, isReservedAs, keyHolds } from '../../assess/goals.ts';
 import { registrationOf, type Reading } from '../../assess/registration.ts';
+import { quirksOf } from '../../device/quirks.ts';
 import { anySpc2, isListed, PATHS_DISAGREE, persistentIn, type Snapshot } from '../../device/state/snapshot.ts';
 import { routesOf, type Unit } from '../../device/unit.ts';
 import { ScsiprError } from '../../errors.ts';
@@ -56,6 +57,10 @@ function checkPaths(unit: Unit, snapshot: Snapshot, keys: readonly bigint[]): Ch
   };
 }
 
+/** A read by URL sends no probe unless it is told which session to be. */
+const isUnasked = ({ unit, now }: Reading): boolean =>
+  unit.paths[0].kind === 'throwaway' && persistentIn(now) !== null && quirksOf(unit.identity).sharesAccessByName;
+
 function checkWrites(reading: Reading): CheckResult {
   const live = standingsIn(reading).filter(({ up }) => up);
   const active = live.filter(({ state }) => state === 'active');
@@ -74,9 +79,12 @@ function checkWrites(reading: Reading): CheckResult {
       hindrances.join(' '),
     );
   const unknown = active.filter(({ mayWrite }) => mayWrite === null);
+  const caveat = isUnasked(reading)
+    ? ' That goes by the names, which on LIO can mislead. To ask the disk, give --isid.'
+    : '';
   if (unknown.length > 0)
-    return result(null, `Cannot tell from what the device says whether ${namesOf(unknown)} may write.`);
-  return result(true, `This host may write through every live path: ${namesOf(active)}.`);
+    return result(null, `Cannot tell from what the device says whether ${namesOf(unknown)} may write.${caveat}`);
+  return result(true, `This host may write through every live path: ${namesOf(active)}.${caveat}`);
 }
 
 export function evaluate(unit: Unit, snapshot: Snapshot, conditions: Conditions): CheckResult[] {

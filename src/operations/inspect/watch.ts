@@ -1,5 +1,5 @@
 /** `watch`: polls each device on its own, and tells of each change. */
-import { momentOf } from '../../assess/sameness.ts';
+import { keptStill, momentOf } from '../../assess/sameness.ts';
 import { Deadline, sleep } from '../../deadline.ts';
 import type { DeviceAddress } from '../../device/address.ts';
 import { livePorts } from '../../device/linux/host-ports.ts';
@@ -76,15 +76,17 @@ async function follow(
       const polled = await readState(run, unit, deadline, { names: last?.reservation?.kind === 'spc2' });
       if (stateOf(polled) === null) throw notSupportedError();
       if (!last || trouble || momentOf(polled) !== lastPoll) {
-        const now = await readState(run, unit, deadline, IN_FULL);
-        const changes = last ? changesBetween(last, now) : [];
-        const event = !last ? 'start' : trouble ? 'back' : 'change';
-        const overview = overviewOf({ unit: { ...unit, host: { ...unit.host, ports: livePorts() } }, now });
-        if (event !== 'change' || changes.length > 0)
-          emit({ event, time: new Date(), changes, report: reportOn(unit, { overview }) });
-        last = now;
+        const full = await readState(run, unit, deadline, IN_FULL);
+        const here = { ...unit, host: { ...unit.host, ports: livePorts() } };
+        lastPoll = keptStill(polled, full) ? momentOf(polled) : '';
+        for (const now of lastPoll ? [full] : [polled, full]) {
+          const changes = last ? changesBetween(last, now) : [];
+          const event = !last ? 'start' : trouble ? 'back' : 'change';
+          const report = reportOn(unit, { overview: overviewOf({ unit: here, now }) });
+          if (event !== 'change' || changes.length > 0) emit({ event, time: new Date(), changes, report });
+          [last, trouble] = [now, null];
+        }
       }
-      [lastPoll, trouble] = [momentOf(polled), null];
       // A port's access state passes, and only opening the unit again brings its path back.
       if (unit.deadPaths.some(({ state }) => state)) {
         run.devices.release(unit);

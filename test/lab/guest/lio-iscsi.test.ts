@@ -45,7 +45,7 @@ test('every service action that LIO has, each from a new login', async () => {
 test("a registration under the host's own name neither evicts its kernel nor gives it access", async () => {
   const url = 'iscsi://127.0.0.1:3260/$TARGET/0';
   await must('dmesg --clear');
-  const { device } = await inGuest(`join ${url} --key a1`);
+  const { device } = await inGuest(`join ${url} --key a1 --yes`);
   expect(device.reservation.initiator).toMatch(/^iqn.2026-01.org.example:host-a,i,0x8073/);
   expect((await sh('can_write $DISK_A1')).code).not.toBe(0);
   expect((await inGuest('status $DISK_A1')).device).toMatchObject({

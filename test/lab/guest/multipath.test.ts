@@ -5,6 +5,8 @@ import { codes, ROOT } from '../../support/cli.ts';
 import { inGuest, must, seenBySgPersist, sh, writable } from '../guest.ts';
 
 const [A, B] = ['/dev/mapper/mpatha', '/dev/mapper/mpathb'];
+/** The kernel names disks in the order in which they answer. */
+const nameOf = async (variable) => (await must(`echo ${variable}`)).trim();
 const registered = ({ paths }) => paths.map((path) => path.registered);
 
 describe('without multipathd', () => {
@@ -39,7 +41,7 @@ describe('without multipathd', () => {
     const { devices } = (await inGuest('status --all')).json;
     expect(devices.map(({ device, paths }) => [device, paths.length])).toEqual([
       [A, 5],
-      ['/dev/sdb', 4],
+      [await nameOf('$DISK_A1_1'), 4],
     ]);
     expect(devices.map(({ warnings }) => codes(warnings).includes('holders-disagree'))).toEqual([true, true]);
   });
@@ -54,7 +56,9 @@ describe('without multipathd', () => {
     ]);
     expect((await seenBySgPersist()).keys).toEqual(['0x77']);
     for (const device of [A, '$DISK_A2'])
-      expect((await inGuest(`check ${device} --all-paths`)).device.error.message).toBe('Not registered: /dev/sda.');
+      expect((await inGuest(`check ${device} --all-paths`)).device.error.message).toBe(
+        `Not registered: ${await nameOf('$DISK_A1')}.`,
+      );
   });
 
   test("release finds the holding path, and preempting one's own key mends the sibling", async () => {

@@ -93,7 +93,7 @@ describe('a map of two gateways that share no reservation state', () => {
   test('every read says what each path shows', async () => {
     expect((await inGuest(`status ${MAP}`)).device.warnings).toEqual([]);
     await must(
-      `scsipr join iscsi://127.0.0.1:3272/${TARGET}2/0 --key b1 --initiator-name iqn.2026-01.org.example:other`,
+      `scsipr join iscsi://127.0.0.1:3272/${TARGET}2/0 --key b1 --initiator-name iqn.2026-01.org.example:other --yes`,
     );
     expect([(await sh(`can_write ${first}`)).code, (await sh(`can_write ${second}`)).code]).toEqual([0, 1]);
     const reads = ['status', 'holder', 'keys', 'reservation', 'capabilities', 'full-status'];

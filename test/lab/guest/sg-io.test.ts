@@ -69,7 +69,7 @@ test("a key from before a new login is not taken for this path's", async () => {
   onTestFinished(() => must(`detach ${target}; remove_target ${target}`));
   const attach = `attach host-a ${target} 127.0.0.1:3260,1 0`;
   const node = (await must(`scsipr join $(${attach}) --key a1 >/dev/null; detach ${target}; ${attach}`)).trim();
-  expect(codes((await inGuest(`status ${node}`)).device.warnings)).toEqual(['old-isid']);
+  expect(codes((await inGuest(`status ${node}`)).device.warnings)).toEqual(['old-isid', 'access-without-registration']);
   expect((await inGuest(`check ${node} --registered a1 --all-paths`)).code).toBe(36);
   const { code, device } = await inGuest(`release ${node} --key a1`);
   expect([code, device.error.causes]).toEqual([24, ['old-isid']]);

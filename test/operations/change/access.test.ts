@@ -1,10 +1,10 @@
 import { describe, expect, test } from 'vitest';
 import { join } from '../../../src/operations/change/plans/join.ts';
 import { as, codes, json, ok } from '../../support/cli.ts';
-import { lio } from '../../support/lio.ts';
+import { lio, VERIFY } from '../../support/lio.ts';
 import { onMap } from '../../support/map.ts';
 import { nexus } from '../../support/nexus.ts';
-import { isChange, practice, withoutFullStatus } from '../../support/practice.ts';
+import { isChange, practice, withoutFullStatus, withSense } from '../../support/practice.ts';
 import { joined, on } from '../../support/rivals.ts';
 
 const B = 'iqn.2026-01.org.example:b';
@@ -33,6 +33,15 @@ describe('a registered host that LIO bars, as its old key was fenced', () => {
       ['a1', 'b2', 'b2'],
     ]);
     expect([codes(warnings).includes('access-restored'), listed.includes(false)]).toEqual([true, false]);
+    expect(change.steps.filter(({ result }) => result === 'changed')).toHaveLength(2);
+  });
+
+  test('is told of a path that could not be given its key back', async () => {
+    const disk = await barred((disk) => onMap(disk, 'b', joinB));
+    disk.answer = (cdb, real) => (isChange(cdb) && disk.keys().length === 2 ? withSense(5, 0x55, 4) : real());
+    const { error, warnings } = await onMap(disk, 'b', joinB);
+    expect(error).toBeDefined();
+    expect(warnings.map(({ message }) => message).join()).toContain('has not been registered again');
   });
 
   test('stays out if it is fenced while a path is without its key', async () => {
@@ -65,7 +74,43 @@ describe('a registered host that LIO bars, as its old key was fenced', () => {
   });
 });
 
+test('a check by URL on LIO does not take a session without a key for barred, while its name has one', async () => {
+  const disk = await lio();
+  await ok(on(disk, 'a', 'join'));
+  await ok(`${on(disk, 'b', 'join')} --isid 1`);
+  const { device } = await json(`check ${disk.url} --writable ${as('b')}`);
+  expect([device.error.code, device.error.message]).toEqual(['cannot-tell', expect.stringContaining('--isid')]);
+});
+
+test('a disk that answers the probe with DATA PROTECT is not writable', async () => {
+  const disk = await practice();
+  disk.answer = (cdb, real) => (cdb[0] === VERIFY ? withSense(7, 0x27, 0) : real());
+  expect(codes((await ok(`${on(disk, 'b', 'join')} --isid 1`)).warnings)).toContain('no-access');
+  expect((await json(`check ${disk.url} --writable ${as('b')} --isid 1`)).device.error.code).toBe('check-failed');
+});
+
+test('takeover probes no disk until it has taken them all', async () => {
+  const disk = await practice({ luns: 3 });
+  const urls = [0, 1, 2].map((lun) => disk.lun(lun)).join(' ');
+  await ok(`join ${urls} --key a1 ${as('a')}`);
+  const seen = [];
+  disk.answer = (cdb, real) => (seen.push(cdb[0]), real());
+  await ok(`takeover ${urls} --key b1 --type 5 --expect-holder a1 ${as('b')}`);
+  expect(seen.indexOf(VERIFY)).toBeGreaterThan(seen.lastIndexOf(0x5f));
+});
+
 describe('fence', () => {
+  test("goes on when a host leaves uncounted, on LIO under another vendor's name", async () => {
+    const disk = await lio({ vendor: 'QNAP' });
+    for (const host of 'abc') await ok(on(disk, host, 'join'));
+    disk.answer = (cdb, real) => {
+      if (isChange(cdb)) disk.set({ registrants: disk.state().registrants.filter(({ key }) => key !== 0xc1n) });
+      return real();
+    };
+    await ok(on(disk, 'a', 'fence --victim b1'));
+    expect(disk.keys()).toEqual(['a1']);
+  });
+
   test('--strict says so if it cannot look for a second key', async () => {
     const disk = await joined('ab');
     await ok(`join ${disk.url} --key b2 ${as('b')} --isid 2`);

@@ -6,8 +6,8 @@ import { asScsiprError, interrupted, ScsiprError, type ErrorCode } from '../../.
 import { STATUS } from '../../../scsi/status.ts';
 import { TransportError } from '../../../transport/transport.ts';
 import { within, type Run } from '../../run/context.ts';
-import { readState, type Detail } from '../../run/read-state.ts';
-import type { Asking, Reply } from '../engine.ts';
+import { probeAccess, readState, type Detail } from '../../run/read-state.ts';
+import type { Asking, Question, Reply } from '../engine.ts';
 import { commandOf, type Order } from '../plan.ts';
 import { PROMISES } from '../promises.ts';
 import { givesNewKey } from '../undo.ts';
@@ -28,7 +28,16 @@ const PAUSE_MS = 200;
 /** What an abort leaves of the time, for reading the state that it is reported with. */
 const LAST_READING_MS = 1000;
 
-async function read({ unit, detail }: Opened, probe: boolean, deadline: Deadline, run: Run): Promise<Snapshot> {
+async function read(
+  { unit, detail }: Opened,
+  { probe, since }: Question,
+  deadline: Deadline,
+  run: Run,
+): Promise<Snapshot> {
+  if (since) {
+    const { now, moved } = await probeAccess({ unit, now: since }, 'verify', deadline);
+    if (!moved) return now;
+  }
   for (let left = READ_ATTEMPTS; ; left--) {
     try {
       return await readState(run, unit, deadline.share(left > 1 ? 1 / 2 : 1), {
@@ -65,11 +74,12 @@ export async function askDevices(questions: Asking<void>, opened: readonly Opene
   const hurry = (): void => void (grace ??= new Deadline(GRACE_MS));
   run.signal.addEventListener('abort', hurry);
   for (let next = questions.next(); !next.done;) {
-    const { unit, order, again, probe = false } = next.value;
+    const question = next.value;
+    const { unit, order, again } = question;
     const device = devices.get(unit) as Opened;
     const milliseconds = Math.min(again ? run.timeoutMs : device.remainingMs, grace?.remaining ?? Infinity);
     const reply = await within(milliseconds, GRACE_MS, run, async (deadline) => {
-      const answer = await (order ? send(order, deadline, run.signal) : read(device, probe, deadline, run)).catch(
+      const answer = await (order ? send(order, deadline, run.signal) : read(device, question, deadline, run)).catch(
         asScsiprError,
       );
       device.remainingMs = deadline.remaining;

@@ -12,7 +12,7 @@ import type { PrOut } from '../../../scsi/pr-out.ts';
 import { listOf } from '../../../text.ts';
 import type { Truth } from '../../../uncertain.ts';
 import { entryList, warningsFrom, type Note } from '../../explain/phrases.ts';
-import { commandOf, doneAs, isGood, type DiskRun, type Intent, type Sent } from '../plan.ts';
+import { commandOf, doneAs, isGood, isUnregister, type DiskRun, type Intent, type Sent } from '../plan.ts';
 import { givesNewKey } from '../undo.ts';
 
 /** Before Linux commit 49790e6a5820, LIO aborts only when the victim's reservation is taken, and says GOOD either way. */
@@ -88,6 +88,19 @@ function onRegister(intent: Intent, { path, request, earlier, result }: Sent & {
   ];
 }
 
+/** Mending a path's access has taken its key away, and has not given it back. */
+function onMending({ verb }: Intent, disk: DiskRun): Note {
+  const last = doneAs(disk, 'register').findLast(({ result }) => result === 'changed');
+  return (
+    ['join', 'takeover'].includes(verb) &&
+    last !== undefined &&
+    isUnregister(last.request) && [
+      'path-not-registered',
+      `${last.path.name} was unregistered to mend its access, and has not been registered again.`,
+    ]
+  );
+}
+
 export function warningsOnSteps(intent: Intent, disk: DiskRun): Warning[] {
   const lost = disk.steps
     .filter((step) => step.ending === 'done' && !isGood(step))
@@ -97,6 +110,7 @@ export function warningsOnSteps(intent: Intent, disk: DiskRun): Warning[] {
     });
   return warningsFrom([
     ...lost,
+    onMending(intent, disk),
     ...doneAs(disk, 'register').flatMap((step) => onRegister(intent, step)),
     ...doneAs(disk, 'preempt').flatMap((step) => onPreempt(intent, disk, step)),
   ]);

@@ -235,10 +235,10 @@ const REASONS: Readonly<Record<Reason, (disk: DiskRun, asked: Asked, context: Co
     ),
   'changed-since-asked': () =>
     refuse('The state changed while you were asked, so nothing was sent.', 'Run it again to see what it costs now.'),
-  'proof-would-harm': ({ unit }) =>
+  'would-shift-keys': ({ unit }) =>
     refuse(
-      'The next step is a REGISTER of a key that the path has already, and on istgt that gives other hosts the wrong keys. It was not sent.',
-      lookAt(unit, 'Leave out --no-full-status or --all-target-ports, or see whether anything is left to do:'),
+      'The next step is a REGISTER from a path that may have a key already. On istgt that gives the hosts that registered later the wrong keys, so it was not sent.',
+      lookAt(unit, 'Unregister those hosts first, the latest first. Or see whether anything is left to do:'),
     ),
   'bystander-changed': bystanderChanged,
   'paths-disagree': ({ unit }) =>

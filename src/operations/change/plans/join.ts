@@ -26,7 +26,7 @@ export function join(options: Intents['join']): Change {
       // A path may have come back meanwhile.
       return stop ?? (yield* registerPaths(disk, livePaths(disk), options));
     },
-    restoreAccess: (disk) => restoreAccess(disk, key),
+    restoreAccess: (disk, path) => restoreAccess(disk, path, key),
     goal: (disk) =>
       allOf([
         isReservedAs(disk.now, type),

@@ -3,7 +3,6 @@
  * it in again, so the path has to be without a key for a moment.
  */
 import { besideHolder } from '../../../assess/access.ts';
-import { refusedPaths } from '../../../assess/goals.ts';
 import { livePaths } from '../../../assess/registration.ts';
 import { Path } from '../../../device/path.ts';
 import { isListed, withKey } from '../../../device/state/snapshot.ts';
@@ -15,14 +14,10 @@ import { registerPaths, rekey } from './steps.ts';
 const canRegisterAnew = (disk: DiskRun, path: Path, key: bigint): boolean =>
   withKey(disk.now, key).length > 1 && PROMISES.mayWithdraw(disk, path, key) && besideHolder(disk, path) !== false;
 
-export function* restoreAccess(disk: DiskRun, key: bigint): Steps {
-  for (const path of refusedPaths(disk)) {
-    if (!canRegisterAnew(disk, path, key)) continue;
-    if ((yield rekey(disk, path, key, 0n)).ending !== 'done') return 'unmet';
-    if (isListed(disk.now, key) !== true) return 'fenced';
-    // The other paths' proofs went with the key.
-    const stop = yield* registerPaths(disk, [path, ...livePaths(disk)], { key });
-    if (stop) return stop;
-  }
-  return undefined;
+export function* restoreAccess(disk: DiskRun, path: Path, key: bigint): Steps {
+  if (!canRegisterAnew(disk, path, key)) return undefined;
+  if ((yield rekey(disk, path, key, 0n)).ending !== 'done') return 'unmet';
+  if (isListed(disk.now, key) !== true) return 'fenced';
+  // The other paths' proofs went with the key.
+  return yield* registerPaths(disk, [path, ...livePaths(disk)], { key });
 }

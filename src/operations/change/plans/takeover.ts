@@ -72,11 +72,27 @@ const isRepeatAfterLogout = (disk: DiskRun, options: Options): boolean =>
   orphanWillDo(disk, options) &&
   disk.steps.length === 0;
 
+/** Preempting our own key takes it from every nexus. Unless the user has named it or confirmed, all must be its paths'. */
+const sparesSharers = ({ key, expectHolder }: Options): boolean => expectHolder !== undefined && expectHolder !== key;
+
+function isNamedOnOthers({ now, sameIdentity }: DiskRun, key: bigint): boolean {
+  const routes = sameIdentity.flatMap(({ unit }) => routesOf(unit));
+  return withKey(now, key).some((entry) => routesThatMayBe(routes, entry).length === 0);
+}
+
 function guard(disk: DiskRun, options: Options): Reason | undefined {
   const { now, sameIdentity } = disk;
   if (anySpc2(now)) return 'spc2';
   if (isRepeatAfterLogout(disk, options)) return undefined;
   if (options.abort && abortDeadlocks(disk) && now.reservation && !keyHasIt(disk, options)) return 'loopback-abort';
+  // Even a registration that is undone at once can bar this host's other sessions on LIO.
+  if (
+    !now.reservation &&
+    isAllRegistrants(options.type) &&
+    sparesSharers(options) &&
+    isNamedOnOthers(disk, options.key)
+  )
+    return 'key-shared';
   // Where the device cannot say whose nexus has our key, the plan finds out.
   const routes = sameIdentity
     .flatMap((other) => routesOf(other.unit))
@@ -104,9 +120,9 @@ function* inherited(disk: DiskRun, options: Options): Steps<boolean> {
   return renamedHolder && (yield* isOurs(disk, options));
 }
 
-/** Preempting our own key takes it from every nexus. Unless the user has named it or confirmed, all must be its paths'. */
-function* vetOwnKey(disk: DiskRun, { key, expectHolder, aptpl }: Options): Steps {
-  if (expectHolder === undefined || expectHolder === key) return undefined;
+function* vetOwnKey(disk: DiskRun, options: Options): Steps {
+  const { key, aptpl } = options;
+  if (!sparesSharers(options)) return undefined;
   return (
     (yield* registerPaths(disk, livePaths(disk), { key, aptpl })) ?? (isShared(disk, key) ? 'key-shared' : undefined)
   );
@@ -116,7 +132,7 @@ function isShared(disk: DiskRun, key: bigint): boolean {
   const sharers = withKey(disk.now, key);
   const units = disk.sameIdentity.map(({ unit }) => unit);
   if (sharers.every((entry) => units.some((unit) => ownershipOf(unit, entry).owner === 'path'))) return false;
-  if (sharers.some((entry) => routesThatMayBe(units.flatMap(routesOf), entry).length === 0)) return true;
+  if (isNamedOnOthers(disk, key)) return true;
   const proven = (disk.alias ? disk.sameIdentity : [disk]).flatMap((other) =>
     other.unit.paths.filter((path) => isOnPath(other, path, key) === true),
   );
@@ -208,7 +224,7 @@ export function takeover(options: Options): Change {
         (yield* registerPaths(disk, livePaths(disk), { key, aptpl }))
       );
     },
-    restoreAccess: (disk) => restoreAccess(disk, key),
+    restoreAccess: (disk, path) => restoreAccess(disk, path, key),
     goal: (disk) =>
       isRepeatAfterLogout(disk, options) ||
       allOf([
