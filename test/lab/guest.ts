@@ -57,3 +57,6 @@ export async function writable() {
   const script = 'for path in A1 A2 B1 B2 SAS; do disk=DISK_$path; if can_write ${!disk}; then echo $path; fi; done';
   return (await must(script)).trim().replaceAll('\n', ' ');
 }
+
+/** What a variable such as $DISK_A1 stands for. The kernel names disks in the order in which they answer. */
+export const nameOf = async (variable) => (await must(`echo ${variable}`)).trim();

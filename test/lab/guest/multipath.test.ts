@@ -2,11 +2,9 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { codes, ROOT } from '../../support/cli.ts';
-import { inGuest, must, seenBySgPersist, sh, writable } from '../guest.ts';
+import { inGuest, must, nameOf, seenBySgPersist, sh, writable } from '../guest.ts';
 
 const [A, B] = ['/dev/mapper/mpatha', '/dev/mapper/mpathb'];
-/** The kernel names disks in the order in which they answer. */
-const nameOf = async (variable) => (await must(`echo ${variable}`)).trim();
 const registered = ({ paths }) => paths.map((path) => path.registered);
 
 describe('without multipathd', () => {
@@ -66,7 +64,7 @@ describe('without multipathd', () => {
     const { device } = await inGuest(`preempt ${A} --key a1 --victim a1 --type earo`);
     expect([codes(device.warnings).at(-1), await writable()]).toEqual(['paths-mended', 'A1 A2']);
     expect((await inGuest(`release ${A} --key a1`)).device.steps).toMatchObject([
-      { path: '/dev/sdc', result: 'changed' },
+      { path: await nameOf('$DISK_A2'), result: 'changed' },
     ]);
     expect(await seenBySgPersist()).toMatchObject({ keys: ['0xa1', '0xa1'], holder: null });
   });

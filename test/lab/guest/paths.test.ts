@@ -1,6 +1,6 @@
 import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { codes, flat } from '../../support/cli.ts';
-import { inGuest, must, sh, writable } from '../guest.ts';
+import { inGuest, must, nameOf, sh, writable } from '../guest.ts';
 
 const A = '/dev/mapper/mpatha';
 const states = ({ paths }) => paths.map(({ state }) => state).sort();
@@ -68,7 +68,11 @@ describe('with the first path of a map in an ALUA group of its own', () => {
   ])('%s holds an SPC-2 reservation, and the path that is %s is not named', async (holder, state, thisPath) => {
     await must(`sg_raw $SG_${holder} 16 0 0 0 0 0; ${enter(state)}`);
     const { device } = await inGuest(`holder ${A}`);
-    expect(device.reservation).toMatchObject({ kind: 'spc2', thisPath, path: thisPath ? '/dev/sdc' : null });
+    expect(device.reservation).toMatchObject({
+      kind: 'spc2',
+      thisPath,
+      path: thisPath ? await nameOf('$DISK_A2') : null,
+    });
     expect([codes(device.warnings).includes('paths-disagree'), await writable()]).toEqual([false, holder]);
   });
 });
