@@ -5,6 +5,7 @@ import { notSupportedError } from '../device/state/read-reply.ts';
 import { isListed, stateOf, type Snapshot } from '../device/state/snapshot.ts';
 import { interrupted, ScsiprError, usageError } from '../errors.ts';
 import { changeDevices } from '../operations/change/change-devices.ts';
+import { fence } from '../operations/change/plans/fence.ts';
 import { join } from '../operations/change/plans/join.ts';
 import { check } from '../operations/inspect/check.ts';
 import type { Run } from '../operations/run/context.ts';
@@ -13,10 +14,10 @@ import { KEYS_ONLY, readState } from '../operations/run/read-state.ts';
 import type { Findings, Report } from '../operations/run/report.ts';
 import { formatKey } from '../scsi/key.ts';
 import { DEFAULT_TYPE } from '../scsi/reservation-type.ts';
+import { doubtAbout } from './key-doubts.ts';
 import type { NamedNode } from './named-node.ts';
 import { ownKey, saveDevices, savedKey, saveKey } from './node-files.ts';
 import type { Request } from './request.ts';
-import { doubtAbout, shutOut } from './shut-out.ts';
 
 /** `line` and `code` count only if no report has an error. */
 export interface Outcome {
@@ -74,7 +75,16 @@ export async function off(request: Request, run: Run): Promise<Outcome> {
   // Before any reading, so that a node which is fenced meanwhile finds that out.
   await sleep(request.delayMs, run.signal);
   if (run.signal.aborted) throw interrupted();
-  const reports = await changeDevices(request.addresses, run, shutOut(named, key));
+  const change = fence({
+    key,
+    victim: named.key,
+    type: DEFAULT_TYPE,
+    allowNoAbort: false,
+    strict: false,
+    unattended: true,
+    doubt: (keys, found) => doubtAbout(named, key, keys, found),
+  });
+  const reports = await changeDevices(request.addresses, run, change);
   if (failed(reports)) return { reports };
   if (reports.every(({ change }) => change?.changed === false)) return { reports, line: 'Success: Already OFF' };
   await sleep(request.waitMs, run.signal);
@@ -87,7 +97,10 @@ function withoutKey(named: NamedNode, own: bigint | undefined, now: Snapshot): F
     isShutOut(now, named.key) === true
       ? { code: 'not-registered', message: `${key} is not registered.` }
       : { code: 'not-reserved', message: `${key} is not registered, but no reservation keeps its node from writing.` };
-  return { error: doubtAbout(named, own, now, false), warnings: [warning] };
+  return {
+    error: doubtAbout(named, own, now.registrations?.map((entry) => entry.key) ?? [], false),
+    warnings: [warning],
+  };
 }
 
 /** ON while any device has the key. */

@@ -118,7 +118,18 @@ export interface Intents {
   'replace-lost': Intents['join'];
   join: Wanted & { readonly aptpl?: boolean };
   /** `type` is for the reservation, if one has to be made. */
-  fence: Wanted & { readonly victim: bigint; readonly allowNoAbort: boolean; readonly strict: boolean };
+  fence: Wanted & {
+    readonly victim: bigint;
+    readonly allowNoAbort: boolean;
+    readonly strict: boolean;
+    /**
+     * A cluster acts on the result, and reads no warning. So the victim's host may keep no other key, and the caller is
+     * never registered, even by URL. A victim that another survivor has fenced already counts.
+     */
+    readonly unattended?: boolean;
+    /** Why the keys on the disk put the victim's key in doubt. `found` says whether the first reading listed it. */
+    readonly doubt?: (keys: readonly bigint[], found: boolean) => ScsiprError | undefined;
+  };
   /** An `expectHolder` of 0 expects nobody. */
   takeover: Intents['join'] & { readonly expectHolder?: bigint; readonly abort: boolean };
   /** `hold` says that the session will be kept open. */

@@ -150,7 +150,7 @@ function onAccess(disk: DiskRun): Note[] {
   ];
 }
 
-function fenced(disk: DiskRun, { key, victim, strict }: Intents['fence'], login: Login): Told {
+function fenced(disk: DiskRun, { key, victim, strict, unattended }: Intents['fence'], login: Login): Told {
   const { first, now } = disk;
   const barrier = describeType(persistentIn(now)?.type ?? 0);
   const survivors = otherKeysOfHost(victim, disk.seen, now);
@@ -176,7 +176,7 @@ function fenced(disk: DiskRun, { key, victim, strict }: Intents['fence'], login:
       'victim-has-other-key',
       `The victim's host is still registered as ${entryList(survivors)}${byLvm ? ', a key of the same LVM host with another generation' : ''}.`,
     ],
-    strict &&
+    (strict || unattended === true) &&
       unnamed &&
       others.length > 0 && [
         'other-keys-unknown',

@@ -9,19 +9,28 @@ import { anySpc2, isListed, persistentIn, withKey, type Registration } from '../
 import { isKernelUnit, routesOf } from '../../../device/unit.ts';
 import { typeOf } from '../../../scsi/reservation-type.ts';
 import { allOf } from '../../../uncertain.ts';
-import { lacksAction, unless, type Change, type DiskRun, type Intents, type Reason, type Steps } from '../plan.ts';
+import {
+  lacksAction,
+  unless,
+  type Change,
+  type DiskRun,
+  type Intents,
+  type Reason,
+  type Steps,
+  type Stop,
+} from '../plan.ts';
 import { givesNewKey } from '../undo.ts';
 import { abortDeadlocks, isRemoved, proveKey, registerPaths, reserveIfFree, sendPreempt } from './steps.ts';
 type Options = Intents['fence'];
 
-function guard(disk: DiskRun, { key, victim, strict, allowNoAbort }: Options): Reason | undefined {
+function guard(disk: DiskRun, { key, victim, strict, allowNoAbort, unattended }: Options): Reason | undefined {
   const { unit, first, now } = disk;
   const held = persistentIn(now);
   if (anySpc2(now)) return 'spc2';
   if (key === victim || withKey(now, victim).some((entry) => isNamedAsOneOf(routesOf(unit), entry)))
     return 'self-fence';
   if (held && !(typeOf(held.type) && isReservedAs(now, held.type))) return 'odd-reservation';
-  if (isKernelUnit(unit) && isListed(now, key) === false) return 'not-member';
+  if ((isKernelUnit(unit) || unattended) && isListed(now, key) === false) return 'not-member';
   if (strict && isListed(first, victim) === false) return 'no-victim';
   if (allowNoAbort || isListed(now, victim) === false) return undefined;
   // A reservation is never taken back, so none is made for a fence that is known to fail.
@@ -85,7 +94,9 @@ export const otherWritersOf = ({ seen, now }: DiskRun, victim: bigint): Registra
   otherKeysOfHost(victim, seen, now).filter((entry) => registrantMayWrite(now, entry) !== false);
 
 export function fence(options: Options): Change {
-  const { key, victim, strict } = options;
+  const { key, victim, strict, unattended } = options;
+  const doubt = ({ first, now }: DiskRun): Stop | undefined =>
+    options.doubt?.(now.registrations?.map((entry) => entry.key) ?? [], isListed(first, victim) === true);
   return {
     intent: { ...options, verb: 'fence' },
     keys: [key],
@@ -95,12 +106,13 @@ export function fence(options: Options): Change {
       // The reservation comes first: without one, a host that loses its key can write as before.
       // And again last, as the victim may have released just before it was preempted.
       const stop =
-        isShutOut(disk.now, victim) === true
+        doubt(disk) ??
+        (isShutOut(disk.now, victim) === true
           ? undefined
           : ((yield* registerCaller(disk, options)) ??
             (yield* reserveIfFree(disk, options)) ??
             (yield* preemptVictim(disk, options)) ??
-            (yield* reserveIfFree(disk, options)));
+            (yield* reserveIfFree(disk, options))));
       return stop ?? (isMember(disk, key) ? undefined : yield* proveMember(disk, key));
     },
     goal: (disk) =>
@@ -109,7 +121,8 @@ export function fence(options: Options): Change {
         isMember(disk, key),
         isRemoved(disk, victim),
         suspectsOf(disk, options).length === 0 || null,
-        !strict || otherWritersOf(disk, victim).length === 0,
+        !(strict || unattended) || otherWritersOf(disk, victim).length === 0,
+        doubt(disk) === undefined,
       ]),
   };
 }
