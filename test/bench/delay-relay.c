@@ -1,6 +1,6 @@
-// A loopback relay that holds everything back for 1 ms in each direction. Node's timers are too coarse for that.
+// A loopback relay that holds everything back for a time in each direction. Node's timers are too coarse for that.
 //
-//   delay-relay LISTEN_PORT TARGET_PORT
+//   delay-relay LISTEN_PORT TARGET_PORT MICROSECONDS_EACH_WAY
 #define _GNU_SOURCE
 #include <arpa/inet.h>
 #include <netinet/tcp.h>
@@ -11,8 +11,9 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { DELAY_NS = 1000000, SLOTS = 1024, CHUNK = 65536 };
+enum { SLOTS = 1024, CHUNK = 65536 };
 
+static long long delay_ns;
 static struct { long long due; int to; ssize_t length; char bytes[CHUNK]; } queue[SLOTS];
 
 static long long now(void) {
@@ -42,14 +43,15 @@ static void relay(int client, int target) {
       unsigned slot = tail++ % SLOTS;
       queue[slot].length = read(ends[end].fd, queue[slot].bytes, CHUNK);
       queue[slot].to = end ? client : target;
-      queue[slot].due = now() + DELAY_NS;
+      queue[slot].due = now() + delay_ns;
       if (queue[slot].length <= 0) ends[end].fd = -1;
     }
   }
 }
 
 int main(int argc, char **argv) {
-  if (argc != 3) return 1;
+  if (argc != 4) return 1;
+  delay_ns = atoll(argv[3]) * 1000;
   signal(SIGPIPE, SIG_IGN);
   prctl(PR_SET_TIMERSLACK, 1);
   struct sockaddr_in near = loopback(argv[1]), far = loopback(argv[2]);

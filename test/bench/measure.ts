@@ -6,6 +6,13 @@ import { ROOT, SCSIPR } from '../support/cli.ts';
 /** Node parses the extra certificates at every start, which would flatter every ratio. */
 export const ENV = { ...process.env, NODE_EXTRA_CA_CERTS: undefined, NODE_OPTIONS: undefined };
 
+/** A process to time. It must exit with 0 and print `expected`. */
+export interface Command {
+  readonly argv: readonly string[];
+  readonly env?: NodeJS.ProcessEnv;
+  readonly expected: string;
+}
+
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /** The median wall time of each whole process, in milliseconds. They take turns, so that all meet the same load. */

@@ -1,44 +1,22 @@
 // `npm run bench`: each figure is a ratio of whole processes within this one run. docs/speed.md has the method.
-import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { ALL_FEATURES } from '../../src/model/features.ts';
 import { EMPTY } from '../../src/model/state.ts';
 import { serve } from '../../src/target/server.ts';
 import { startTgt } from '../lab/targets.ts';
-import { labPath, toolEnv } from '../lab/tools.ts';
-import { COMPAT, ROOT, scratch, SCSIPR, start } from '../support/cli.ts';
+import { COMPAT, ROOT, SCSIPR } from '../support/cli.ts';
 import { crowded } from '../support/crowd.ts';
-import { freePort, isListening, stop, until } from '../support/process.ts';
+import { stop } from '../support/process.ts';
 import { cdbIn, startRelay } from '../support/relay.ts';
+import { failover } from './failover.ts';
 import { timeFenceOff } from './fence-off.ts';
 import { ENV, median, probed, timeInTurns } from './measure.ts';
+import { megabytes, note, ratio, row } from './report.ts';
+import { cleanUps, delayed, folder, onLibiscsi, practice } from './rig.ts';
 
-const folder = scratch();
-const cleanUps = [folder.remove];
 const node = (expected, ...args) => ({ argv: [process.execPath, ...args], expected });
-const megabytes = (bytes) => `${(bytes / 1e6).toFixed(1)} MB`;
-
-function row(work, figure, goal, met) {
-  console.log(`${met ? 'met   ' : 'MISSED'}  ${work}: ${figure}; the goal is ${goal}`);
-  if (!met) process.exitCode = 1;
-}
-
-const note = (text) => console.log(`        for scale, ${text}`);
-
-const ratio = (a, b) => `${(a / b).toFixed(2)}x (${a.toFixed(1)} ms against ${b.toFixed(1)} ms)`;
-
-function compile(name, ...flags) {
-  const program = join(folder.path, name);
-  execFileSync('gcc', ['-O2', join(ROOT, `test/bench/${name}.c`), '-o', program, ...flags]);
-  return program;
-}
-
-async function practice(luns) {
-  const server = start(`serve --scenario stuck --luns ${luns}`);
-  cleanUps.push(() => stop(server.child));
-  return until(() => /^(.*)\/0\n/.exec(server.output.stdout)?.[1]);
-}
 
 async function startUp() {
   const tgt = await startTgt();
@@ -65,25 +43,10 @@ async function startUp() {
   note(`the C program reads that LUN in ${reader.toFixed(1)} ms`);
 }
 
-function onLibiscsi(name, expected, ...args) {
-  const libraries = labPath('usr/lib/x86_64-linux-gnu');
-  const program = compile(
-    name,
-    `-I${labPath('usr/include')}`,
-    `-L${libraries}`,
-    `-Wl,-rpath-link,${libraries}`,
-    '-liscsi',
-  );
-  return { argv: [program, ...args], env: toolEnv(), expected };
-}
-
 async function manyLuns() {
   const tgt = await startTgt({ luns: Array.from({ length: 255 }, (_, index) => index + 1) });
-  const port = await freePort();
-  const relay = spawn(compile('delay-relay'), [port, tgt.port], { stdio: 'inherit' });
-  cleanUps.push(tgt.stop, () => stop(relay));
-  await until(() => isListening(port));
-  const portal = `127.0.0.1:${port}`;
+  cleanUps.push(tgt.stop);
+  const portal = await delayed(tgt.port, 2);
   const url = `iscsi://${portal}/${tgt.name}`;
   const commands = String(
     spawnSync(process.execPath, [SCSIPR, 'status', url, '-v'], { maxBuffer: 1 << 26 }).stderr,
@@ -201,13 +164,16 @@ async function fenceOff() {
   );
 }
 
+const PARTS = { startUp, manyLuns, failover, scaling, manyKeys, watching, hosts, fenceOff };
+const named = process.argv.slice(2);
+// fenceOff boots the guest, so it runs only when named.
+const chosen = named.length > 0 ? named : Object.keys(PARTS).filter((name) => name !== 'fenceOff');
+
 console.log(`Node ${process.version} on ${cpus().length} cores of ${cpus()[0].model}`);
 try {
-  for (const [name, part] of Object.entries({ startUp, manyLuns, scaling, manyKeys, watching, hosts })) {
-    if (process.argv.length === 2 || process.argv.includes(name)) await part();
-  }
-  // It boots the guest, so it runs only when named.
-  if (process.argv.includes('fenceOff')) await fenceOff();
+  const unknown = chosen.find((name) => !Object.hasOwn(PARTS, name));
+  if (unknown) throw new Error(`The benchmark has no part "${unknown}". It has ${Object.keys(PARTS).join(', ')}.`);
+  for (const name of chosen) await PARTS[name]();
 } finally {
   for (const cleanUp of cleanUps.reverse()) await cleanUp();
 }
