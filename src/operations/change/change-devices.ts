@@ -152,6 +152,9 @@ export async function changeDevices(addresses: readonly DeviceAddress[], run: Ru
 
   const states = await inParallel(disks, (disk) => stateToReport(disk, run));
 
+  const succeeded = predict ? [] : disks.filter(({ stop }) => !stop);
+  const aftermaths = await informMultipathd(change, succeeded, run);
+
   const culprit = missing ?? disks.find(({ stop }) => stop && stop.why !== 'not-attempted')?.unit.name ?? '';
   const reports = new Map<Unit, Report>();
   let touched = change.contended === true && disks.some((disk) => hasChanged(disk) !== false);
@@ -164,7 +167,7 @@ export async function changeDevices(addresses: readonly DeviceAddress[], run: Ru
       : describeStop(change.intent, disk, { culprit, touched: touched && !predict, taken: [...engine.taken] });
     const prediction = started && predict ? { ...predict(unit), snapshot: now } : undefined;
     if (prediction) run.rehearsal?.set(diskKey(unit), now);
-    const told = error || predict ? undefined : await informMultipathd(change, disk, run);
+    const told = aftermaths.get(unit);
     const state = told?.now ? { unit, now: told.now } : (states[index] ?? null);
     const report = reportOf(disk, error ?? told?.error, change, run, state, prediction);
     const kernel = disk.steps.length > 0 ? costs.get(unit)?.kernel : undefined;

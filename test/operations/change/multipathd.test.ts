@@ -8,6 +8,7 @@ import { join } from '../../../src/operations/change/plans/join.ts';
 import { release } from '../../../src/operations/change/plans/release.ts';
 import { codes, ROOT, scratch } from '../../support/cli.ts';
 import { practice } from '../../support/practice.ts';
+import { until } from '../../support/process.ts';
 
 /** The practice target as a map of one path, under the stand-in daemon. */
 async function mapUnder(version, fixed = '') {
@@ -28,12 +29,13 @@ async function mapUnder(version, fixed = '') {
   const open = devices.open.bind(devices);
   devices.open = async (...args) => ({ ...(await open(...args)), map: 'mpatha' });
   const login = { initiatorName: 'iqn.2026-01.org.example:mapped', stable: true };
-  const run = { devices, login, timeoutMs: 20_000, yes: true, signal: new AbortController().signal };
+  const interrupt = new AbortController();
+  const run = { devices, login, timeoutMs: 20_000, yes: true, signal: interrupt.signal };
   const apply = async (change) => {
     const [report] = await changeDevices([parseDevice(disk.url)], run, change);
     return { ...report, warnings: report.warnings.filter(({ code }) => code.includes('multipathd')) };
   };
-  return { kept, apply };
+  return { kept, apply, interrupt };
 }
 
 const joining = (aptpl) => join({ key: 0xa1n, type: 5, aptpl });
@@ -69,4 +71,17 @@ test.each([
     holds.push(kept('hold'));
   }
   expect([holds, kept('log').includes('setprhold')]).toEqual([expected, expected[0] !== null]);
+});
+
+test('a signal ends the wait for a hung daemon and the process that asked it, and the change stands', async () => {
+  const { apply, kept, interrupt } = await mapUnder('0.13.0');
+  vi.stubEnv('HANGS_AT', 'setprkey');
+  const applying = apply(joining());
+  const pid = await until(() => kept('hung'));
+  interrupt.abort();
+  expect(await applying).toMatchObject({
+    error: undefined,
+    warnings: [{ code: 'multipathd-not-told', message: expect.stringContaining('a signal ended the wait') }],
+  });
+  await until(() => !existsSync(`/proc/${pid}`));
 });
