@@ -26,6 +26,7 @@ export const LIMITS = {
   inventoryBytes: 67_108_864,
   unitAttentions: 16,
   busyRetries: 5,
+  abortedReadRetries: 5,
   snapshotAttempts: 8,
   seconds: 86_400,
 } as const;

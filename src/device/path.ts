@@ -1,13 +1,13 @@
 import { pauseWithin, type Deadline } from '../deadline.ts';
 import { LIMITS } from '../limits.ts';
 import { isNotReady } from '../scsi/alua.ts';
-import { describeVerdict, succeeded, toAnswer, type Answer } from '../scsi/answer.ts';
+import { describeVerdict, succeeded, toAnswer, wasAborted, type Answer } from '../scsi/answer.ts';
 import { TEST_UNIT_READY, type Completion, type ScsiCommand } from '../scsi/command.ts';
 import { additionalSenseName, SENSE_KEY, senseTriple, type SenseCode } from '../scsi/sense.ts';
 import { STATUS } from '../scsi/status.ts';
 import { hexBytes } from '../text.ts';
 import { outlast, waitOut } from '../transport/outlast.ts';
-import type { Trace, Transport } from '../transport/transport.ts';
+import { TransportError, type Trace, type Transport } from '../transport/transport.ts';
 import type { OwnNexus } from './nexus.ts';
 import type { Notes } from './notes.ts';
 
@@ -37,6 +37,8 @@ const PASSING = [0x0401, 0x0407, TRANSITIONING];
 const IDENTIFYING = [0x12, 0xa0];
 /** With TEST UNIT READY, MODE SENSE, PERSISTENT RESERVE IN, and the three commands of the probes. */
 const READS = [...IDENTIFYING, 0x00, 0x1a, 0x5e, 0x25, 0x2f, 0x35];
+/** `validate` sends it to test one path, so it is never given up for another path, nor repeated in a new session. */
+const READ_10 = 0x28;
 
 const FIRST_PAUSE_MS = 20;
 const LONGEST_PAUSE_MS = 320;
@@ -47,6 +49,19 @@ const isRead = ({ cdb }: ScsiCommand): boolean => READS.includes(cdb[0] ?? -1);
 const isBusy = ({ status }: Answer): boolean => status === STATUS.busy || status === STATUS.taskSetFull;
 const isPassing = (answer: Answer): boolean =>
   isBusy(answer) || (isNotReady(answer) && PASSING.includes(answer.sense?.additional ?? 0));
+
+const pauseAfter = (pauses: number): number => Math.min(FIRST_PAUSE_MS * 2 ** pauses, LONGEST_PAUSE_MS);
+
+/** Pauses, if a command that has been aborted `times` before is to go again. A change never is: it may have been made. */
+async function repeatsAborted(
+  command: ScsiCommand,
+  times: number,
+  deadline: Deadline,
+  signal?: AbortSignal,
+): Promise<boolean> {
+  if (!isRead(command) && command.cdb[0] !== READ_10) return false;
+  return times < LIMITS.abortedReadRetries && pauseWithin(pauseAfter(times), deadline, signal);
+}
 
 /** A route that works. It repeats a change only when it is certain that the device did not carry it out. */
 export class Path implements Route {
@@ -85,6 +100,7 @@ export class Path implements Route {
     const counts = command !== TEST_UNIT_READY;
     let attentions = 0;
     let pauses = 0;
+    let aborts = 0;
     try {
       for (;;) {
         const { fresh, waiting } = this;
@@ -95,6 +111,8 @@ export class Path implements Route {
             this.traceCommand(command);
             completion = await this.transport.execute(command, deadline);
           } catch (error) {
+            const aborted = error instanceof TransportError && error.aborted === true;
+            if (aborted && (await repeatsAborted(command, aborts++, deadline, signal))) continue;
             await this.recover(error, command, deadline, signal);
           }
         }
@@ -105,9 +123,11 @@ export class Path implements Route {
         } else if (answer.sense?.deferred) {
           this.notes.warn('deferred-error', `${this.name} reported a failure: ${describeVerdict(answer)}.`);
           if (++attentions > LIMITS.unitAttentions) return answer;
+        } else if (wasAborted(answer)) {
+          if (!(await repeatsAborted(command, aborts++, deadline, signal))) return answer;
         } else if (isPassing(answer)) {
           if (!this.waitsOn(command, answer, pauses, waiting + this.waiting > 0)) return answer;
-          const pause = Math.min(FIRST_PAUSE_MS * 2 ** pauses, LONGEST_PAUSE_MS);
+          const pause = pauseAfter(pauses);
           if (pauses++ === 0 && counts) this.waiting++;
           if (!(await pauseWithin(pause, patience, signal))) return answer;
         } else {

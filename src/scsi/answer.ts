@@ -39,6 +39,10 @@ export const isCommunicationFailure = ({ sense }: Verdict): boolean =>
 
 export const isIllegalRequest = (verdict: Verdict): boolean => currentKey(verdict) === SENSE_KEY.illegalRequest;
 
+/** The command was cut short, by a fault on the way or by another host. That says nothing of how the next will fare. */
+export const wasAborted = (verdict: Verdict): boolean =>
+  verdict.status === STATUS.taskAborted || currentKey(verdict) === SENSE_KEY.abortedCommand;
+
 export const describeVerdict = ({ status, sense }: Verdict): string =>
   sense ? describeSense(sense) : statusName(status);
 

@@ -21,6 +21,8 @@ export class TransportError extends ScsiprError {
   errno?: number;
   /** Set if the target announced this interruption: how long to wait before it is worth another try. */
   retryAfterMs?: number;
+  /** Set if the kernel lost this one command, on a path that may well take the next. */
+  aborted?: boolean;
 
   constructor(
     code: ErrorCode,

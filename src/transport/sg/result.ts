@@ -14,6 +14,9 @@ const DRIVER_SENSE = 0x08;
 /** Host statuses that the kernel itself derives from sense data, which then says more than they do. */
 const DERIVED_FROM_SENSE = [0x10, 0x12, 0x13];
 
+/** A busy bus, an abort, a parity error, an adapter's error, a reset, and the three that ask for another try. */
+const OF_ONE_COMMAND = [0x02, 0x05, 0x06, 0x07, 0x08, 0x0b, 0x0c, 0x0d];
+
 const HOST_STATUS: Readonly<Record<number, string>> = {
   0x01: 'no connection to the device',
   0x02: 'the bus stayed busy',
@@ -50,7 +53,8 @@ export function toCompletion(
   const explained = status === STATUS.checkCondition && sense.length > 0 && DERIVED_FROM_SENSE.includes(hostStatus);
   if (hostStatus !== 0 && !explained) {
     const cause = `${HOST_STATUS[hostStatus] ?? 'a transport error'} (host status ${hexByte(hostStatus)}h)`;
-    throw new TransportError('connection-lost', `${name} got no answer: ${cause}.`, PATH_HINT, true);
+    const error = new TransportError('connection-lost', `${name} got no answer: ${cause}.`, PATH_HINT, true);
+    throw Object.assign(error, { aborted: OF_ONE_COMMAND.includes(hostStatus) });
   }
   if (driver !== 0 && driver !== DRIVER_SENSE) {
     throw new TransportError(
