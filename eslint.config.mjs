@@ -102,7 +102,7 @@ export default typescript.config(
     rules: forbidding(NAMING_A_TARGET, COMPARING_NAMES),
   },
   {
-    files: ['src/operations/change/plans/**', 'src/operations/change/engine.ts'],
+    files: ['src/operations/change/plans/**', 'src/operations/change/engine/**'],
     rules: forbidding(NAMING_A_TARGET, COMPARING_NAMES, ...PURE),
   },
   { files: ['src/assess/**'], rules: forbidding(NAMING_A_TARGET, 'AwaitExpression') },

@@ -208,6 +208,12 @@ export function pathsToProbe(reading: Reading): Path[] {
   });
 }
 
+/** Whether the names decide every path's access, on a target where a VERIFY that passes would add nothing to them. */
+export function namesDecideAccess(reading: Reading): boolean {
+  const { refusedProbe } = likelyQuirksOf(reading.unit.identity, reading.now.capabilities);
+  return refusedProbe !== 'verify' && standingsIn(reading).every(({ basis }) => basis === 'name');
+}
+
 /** A flush costs the disk work, so it is kept for a path whose access is still open after VERIFY and the names. */
 export function needsFlush(reading: Reading, path: Path): boolean {
   const { unit, now } = reading;

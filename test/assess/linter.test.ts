@@ -6,7 +6,7 @@ const MISTAKES = [
   "import { isSameNexus } from '../../assess/nexus.ts';",
   "import { admitted } from '../../model/access.ts';",
   "import { portName } from '../../scsi/transport-id-text.ts';",
-  "import { Engine } from '../change/engine.ts';",
+  "import { Engine } from '../change/engine/engine.ts';",
   "export const isHost = (id: TransportId): boolean => nodeName(id) === 'iqn.a';",
   "export const isTgt = (vendor: string): boolean => vendor === 'IET';",
   'export const isAbsent = (listed: boolean | null): boolean => !listed;',

@@ -1,6 +1,7 @@
+import { setTimeout } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { codes, json, ok, start } from '../support/cli.ts';
-import { isRead, practice, withStatus } from '../support/practice.ts';
+import { isChange, isRead, practice, withStatus } from '../support/practice.ts';
 import { until } from '../support/process.ts';
 import { cdbIn, startRelay } from '../support/relay.ts';
 import { validated } from '../support/schema.ts';
@@ -93,8 +94,10 @@ describe.each(['SIGINT', 'SIGTERM'])('%s in the middle of a change', (signal) =>
     const urls = [0, 1, 2].map((lun) => relay.url.replace(/0$/, lun));
     const run = start(`join ${urls.join(' ')} --key a1 --timeout 600 --json`);
     relay.onPdu = async (pdu) => {
-      if (cdbIn(pdu)?.[0] !== 0x5f || pdu[9] !== 1) return undefined;
+      if (!isChange(cdbIn(pdu) ?? [], 1) || pdu[9] !== 1) return undefined;
       run.child.kill(signal);
+      // Node handles an answer before a signal that comes with it.
+      await setTimeout(500);
       return fate;
     };
     const { code, stdout } = await run.done;
@@ -114,17 +117,17 @@ describe.each(['SIGINT', 'SIGTERM'])('%s in the middle of a change', (signal) =>
     expect(code).toBe(38);
     expect(devices).toEqual([
       [true, undefined, ['changed', 'changed']],
-      [null, 'outcome-unknown', ['unknown']],
-      [false, 'interrupted', []],
+      [null, 'outcome-unknown', ['changed', 'unknown']],
+      [true, 'interrupted', ['changed']],
     ]);
   });
 
   test('finishes the command under way, and sends no other', async () => {
     const { code, devices, disk } = await interrupted(undefined);
-    expect([code, disk.sent.length]).toEqual([99, 3]);
+    expect([code, disk.sent.length]).toEqual([99, 5]);
     expect(devices.slice(1)).toEqual([
+      [true, undefined, ['changed', 'changed']],
       [true, 'interrupted', ['changed']],
-      [false, 'interrupted', []],
     ]);
   });
 });

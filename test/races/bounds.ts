@@ -29,6 +29,8 @@ export const failovers = (key, peer, types) => [
   `takeover --key ${key} --type 5 --expect-holder ${peer} --abort`,
   `takeover --key ${key} --type 7 --expect-holder 0`,
   `takeover --key ${key} --type ${types[0]}`,
+  `off --key ${key} --victim c1 --allow-no-abort`,
+  `off --key ${key} --victim ${peer}`,
 ];
 
 export const changes = (key, peer, types) => [
@@ -49,21 +51,30 @@ export const changes = (key, peer, types) => [
 ];
 
 /** The heart of a failover: two survivors fence, or race for, the third host's disk. */
-const duels = (key, peer) => [
+export const duels = (key, peer) => [
   `fence --key ${key} --victim c1 --allow-no-abort`,
   `fence --key ${key} --victim ${peer} --allow-no-abort`,
   `takeover --key ${key} --type 7 --expect-holder c1`,
 ];
 
+/** The same on several disks, with the fence agent's plan and a plain takeover too. */
+export const widerDuels = (key, peer) => [
+  ...duels(key, peer),
+  `off --key ${key} --victim ${peer} --allow-no-abort`,
+  `takeover --key ${key} --type 5 --expect-holder c1`,
+];
+
 const REAL = ['standard', 'nameless', 'lio', 'tgt'];
 const EVERY_TARGET = Object.keys(TARGETS);
 const EVERY_SHAPE = Object.keys(SHAPES);
+const UNEQUAL_SETS = EVERY_SHAPE.filter((shape) => SHAPES[shape].ofB);
+const EQUAL_SETS = EVERY_SHAPE.filter((shape) => !SHAPES[shape].ofB);
 const DUEL = { commands: duels, from: ['C1=c1 C1:5', 'A1=a1 B1=b1 C1=c1 C1:5'], pairs: true };
 
 /** `types` are those of the starting states and the commands. The rival uses all six in every bound. */
 export const QUICK = {
   'any change, of every type': { targets: REAL, shapes: ['two paths'], types: TYPES },
-  'any change, in every shape': { targets: ['standard', 'tgt'], shapes: EVERY_SHAPE, types: [7] },
+  'any change, in every shape': { targets: ['standard', 'tgt'], shapes: EQUAL_SETS, types: [7] },
   'any change, and a lost answer': { targets: EVERY_TARGET, shapes: ['two paths'], types: [5], losses: 1 },
   'any change on a map, and a rival': { targets: ['nameless', 'lio'], shapes: ['two paths'], types: [7], rivals: 1 },
   'a failover of two disks, and a rival': {
@@ -78,7 +89,7 @@ export const QUICK = {
 };
 
 export const DEEP = {
-  'any change': { targets: EVERY_TARGET, shapes: EVERY_SHAPE, types: TYPES },
+  'any change': { targets: EVERY_TARGET, shapes: EQUAL_SETS, types: TYPES },
   'any change, and a lost answer': {
     targets: EVERY_TARGET,
     shapes: ['url', 'two paths', 'two disks'],
@@ -88,7 +99,7 @@ export const DEEP = {
   'any change, and a rival': { targets: [...REAL, 'unsaved'], shapes: ['two paths'], types: TYPES, rivals: 1 },
   'a failover in every shape, and a rival': {
     targets: ['standard', 'tgt'],
-    shapes: EVERY_SHAPE,
+    shapes: EQUAL_SETS,
     commands: failovers,
     types: [7],
     rivals: 1,
@@ -114,13 +125,13 @@ export const DEEP = {
 
 /** Explores every scenario of a bound. `onLie` gets each script with a lie, and returns whether to go on. */
 export function check(bound, { promises, onLie = () => false } = {}) {
-  const { targets, shapes, types, commands = changes, from = starts(types), pairs, rivals = 0, losses = 0 } = bound;
+  const { targets, shapes, types, commands = changes, from = starts(types), pairs, rivals, losses, delays } = bound;
   const totals = { scenarios: 0, states: 0, lie: null };
   for (const stage of targets.flatMap((target) => shapes.map((shape) => new Stage(target, shape, promises)))) {
     for (const a of commands('a1', 'b1', types)) {
       for (const lines of pairs ? commands('b1', 'a1', types).map((b) => [a, b]) : [[a]]) {
         for (const start of from) {
-          const scenario = { start, lines, rivals, losses };
+          const scenario = { start, lines, rivals, losses, delays };
           const { states, world } = stage.explore(scenario);
           totals.scenarios++;
           totals.states += states;

@@ -3,7 +3,7 @@ import { joinRegistrations } from '../../src/device/state/registrations.ts';
 import { UNREADABLE } from '../../src/device/state/snapshot.ts';
 import { ScsiprError } from '../../src/errors.ts';
 import { apply } from '../../src/model/apply.ts';
-import { ALL_FEATURES } from '../../src/model/features.ts';
+import { ALL_FEATURES, isRegister } from '../../src/model/features.ts';
 import { done } from '../../src/model/outcome.ts';
 import { descriptorsOf, reservationsOf } from '../../src/model/report.ts';
 import { EMPTY, nextGeneration, registrantOf, reservationFor, same, without } from '../../src/model/state.ts';
@@ -54,6 +54,7 @@ function lio(state, from, request, outcome) {
     state: {
       ...next,
       aptpl: request.action === 'clear' ? false : next.aptpl,
+      generation: own && !registrantOf(next, from) && isRegister(request) ? state.generation : next.generation,
       maker: heldByAll(next) ? maker : undefined,
     },
     abortsNothing: !takes,
@@ -179,15 +180,12 @@ export class Disk {
   }
 }
 
-/** All the states of one kind of target. `counted` keeps the generation, which matters only between names of one identity, and for an abort on LIO. */
+/** All the states of one kind of target. */
 export class Family {
   readonly disks = new Map();
   private readonly readings = new Map();
 
-  constructor(
-    readonly target,
-    readonly counted,
-  ) {}
+  constructor(readonly target) {}
 
   intern(state) {
     const registrants = [...state.registrants].sort((a, b) => (labelOf(a) < labelOf(b) ? -1 : 1));
@@ -200,10 +198,9 @@ export class Family {
       aptpl && 'aptpl',
       lost && 'lost',
     ];
-    const generation = this.counted ? state.generation : 0;
     const shown = text.filter(Boolean).join(' ') || 'free';
-    const id = `${shown} ${generation}`;
-    if (!this.disks.has(id)) this.disks.set(id, new Disk(this, { ...state, registrants, generation }, shown));
+    const id = `${shown} ${state.generation}`;
+    if (!this.disks.has(id)) this.disks.set(id, new Disk(this, { ...state, registrants }, shown));
     return this.disks.get(id);
   }
 
@@ -223,6 +220,7 @@ export class Family {
     const persistent = holder && type !== 'spc2';
     return this.intern({
       ...EMPTY,
+      generation: 1,
       registrants,
       reservation: persistent ? reservationFor(NEXUSES[holder], Number(type), null) : null,
       maker: this.target.vendor === 'LIO-ORG' && Number(type) >= 7 ? NEXUSES[holder] : undefined,

@@ -1,8 +1,9 @@
-// The shipped plans and engine as a tree: a node is a history of answers, and knows the engine's next question.
+// The shipped plans and engine as a tree: a node is a history of answers, and knows the engine's next wave of questions.
 import { NEXUSES, nameOf } from './disks.ts';
 import { UNREADABLE } from '../../src/device/state/snapshot.ts';
 import { ScsiprError } from '../../src/errors.ts';
-import { Engine } from '../../src/operations/change/engine.ts';
+import { doubtAbout } from '../../src/fence-agent/key-doubts.ts';
+import { Engine } from '../../src/operations/change/engine/engine.ts';
 import { askModel } from '../../src/operations/change/drivers/model.ts';
 import { hasChanged } from '../../src/operations/change/plan.ts';
 import { clear } from '../../src/operations/change/plans/clear.ts';
@@ -19,7 +20,17 @@ import { takeover } from '../../src/operations/change/plans/takeover.ts';
 import { unregister } from '../../src/operations/change/plans/unregister.ts';
 import { describeSuccess } from '../../src/operations/change/explain/successes.ts';
 
+const NODES = { name: 'the victim', derived: { prefix: 0n, others: new Set([0xa1n, 0xb1n, 0xc1n]) } };
+
 const PLANS = {
+  /** The fence agent's, for a victim's key that was derived from a list of A, B and C. */
+  off: (options) =>
+    fence({
+      ...options,
+      type: 5,
+      unattended: true,
+      doubt: (keys, found) => doubtAbout({ ...NODES, key: options.victim }, options.key, keys, found),
+    }),
   ...{ fence, join, preempt, release, reserve, takeover, unregister },
   clear: (options) => clear(options, 0x77n),
   move: (options) => move({ ...options, to: NEXUSES.C2.initiator, targetPort: 2 }),
@@ -31,7 +42,7 @@ const PLANS = {
 };
 
 /** From a line such as "fence --key a1 --victim b1". */
-function changeOf(line) {
+export function changeOf(line) {
   const switches = { abort: false, allTargetPorts: false, hold: false, unregister: false };
   const options = { ...switches, type: line.startsWith('fence') ? 5 : undefined };
   for (const [, flag, value] of line.matchAll(/--([\w-]+)(?: (\w+))?/g)) {
@@ -41,28 +52,36 @@ function changeOf(line) {
   return PLANS[line.split(' ')[0]](options);
 }
 
-/** For each named device, its paths: the number of the host's nexus, and of the disk that it leads to. */
+/**
+ * For each named device, its paths: the number of the host's nexus, and of the disk that it leads to. `ofB` has B's
+ * devices, where they differ from A's.
+ */
 export const SHAPES = {
   'one path': { devices: ['1>0'] },
   url: { devices: ['1>0'], kind: 'stable' },
   'two paths': { devices: ['1>0 2>0'] },
   'two disks': { devices: ['1>0', '1>1'] },
+  'three disks': { devices: ['1>0', '1>1', '1>2'] },
+  'three urls': { devices: ['1>0', '1>1', '1>2'], kind: 'stable' },
+  'three disks and two of them': { devices: ['1>0', '1>1', '1>2'], ofB: ['1>1', '1>2'] },
+  'one disk each and two in common': { devices: ['1>0', '1>2', '1>3'], ofB: ['1>1', '1>2', '1>3'] },
   'two disks of two paths': { devices: ['1>0 2>0', '1>1 2>1'] },
   'two names of one disk': { devices: ['1>0', '2>0'], oneIdentity: true },
   'two disks of one identity': { devices: ['1>0', '1>1'], oneIdentity: true, misleading: true },
   'two gateways': { devices: ['1>0 2>1'], misleading: true },
 };
 
-function unitsOf(host, { devices, kind = 'kernel', oneIdentity }, target) {
-  return devices.map((text, index) => {
+export function unitsOf(host, { devices, ofB = devices, kind = 'kernel', oneIdentity }, target) {
+  return (host === 'B' ? ofB : devices).map((text, index) => {
     const paths = text.split(' ').map((route) => {
       const [port, disk] = route.split('>').map(Number);
       const nexus = { ports: [NEXUSES[host + port].initiator], certain: true, targetPort: port };
       return { name: host + port, kind, nexus, disk };
     });
-    const identity = { vendor: target.vendor, wwid: `naa.${oneIdentity ? 0 : index}`, serial: '' };
-    const place = String(paths[0].disk);
-    return { name: `D${index + 1}`, reference: '', identity, place, paths, deadPaths: [], map: null, partOf: null };
+    const [{ disk }] = paths;
+    const identity = { vendor: target.vendor, wwid: `naa.${oneIdentity ? 0 : disk}`, serial: '' };
+    const name = `D${(oneIdentity ? index : disk) + 1}`;
+    return { name, reference: '', identity, place: String(disk), paths, deadPaths: [], map: null, partOf: null };
   });
 }
 
@@ -85,7 +104,7 @@ export class Host {
     this.root = this.node(null, undefined, run, run.next());
   }
 
-  /** The node after an answer. `id` is equal for equal answers. */
+  /** The node after the answers to a wave. `id` is equal for equal answers, in whatever order they came. */
   after(parent, id, reply) {
     let child = parent.children.get(id);
     if (child) return child;
@@ -105,10 +124,11 @@ export class Host {
 
   private *run() {
     const readings = [];
-    for (const unit of this.units) {
-      const now = yield { unit };
+    for (const [index, now] of (yield this.units.map((unit) => ({ unit }))).entries()) {
+      const unit = this.units[index];
       const cures = now instanceof ScsiprError && this.change.despite?.includes(now.code);
-      if (now instanceof ScsiprError && !cures) return { ok: false, changed: [false, false], why: now.code };
+      if (now instanceof ScsiprError && !cures)
+        return { ok: false, disks: this.units.map(() => ({ ok: false, changed: false })), why: now.code };
       readings.push({ unit, now: cures ? UNREADABLE : now });
     }
     const engine = new Engine(this.change, readings, SETTING, this.promises);
@@ -116,21 +136,21 @@ export class Host {
     return this.resultOf(engine);
   }
 
-  private resultOf({ disks }) {
-    const inOrder = this.units.map((unit) => disks.find((disk) => disk.unit === unit));
-    const ok = disks.every(({ stop }) => !stop);
-    const told = inOrder.map((disk) => ok && describeSuccess(this.intent, disk, { initiatorName: this.name }));
-    return {
-      ok,
-      why: disks.flatMap(({ stop }) => (stop ? (stop.why.ending ?? stop.why.code ?? stop.why) : [])).join(', '),
-      changed: inOrder.map(hasChanged),
-      claimsAbort: told.some((words) => words && words.summary.includes('aborted')),
-      noAccess: told.map((words) => words && words.warnings.some(({ code }) => code === 'no-access')),
-      ends: inOrder.map(
-        ({ now }) =>
-          `${(now.registrations ?? []).map(({ key }) => key).sort()} ${now.reservation?.key} ${now.reservation?.type}`,
-      ),
-    };
+  private resultOf(engine) {
+    const disks = this.units.map((unit) => {
+      const disk = engine.disks.find((each) => each.unit === unit);
+      const { now, stop } = disk;
+      const told = stop ? undefined : describeSuccess(this.intent, disk, { initiatorName: this.name });
+      return {
+        ok: !stop,
+        changed: hasChanged(disk),
+        claimsAbort: told?.summary.includes('aborted'),
+        noAccess: told?.warnings.some(({ code }) => code === 'no-access'),
+        end: `${(now.registrations ?? []).map(({ key }) => key).sort()} ${now.reservation?.key} ${now.reservation?.type}`,
+      };
+    });
+    const why = engine.disks.flatMap(({ stop }) => (stop ? (stop.why.ending ?? stop.why.code ?? stop.why) : []));
+    return { ok: disks.every(({ ok }) => ok), why: why.join(', '), disks };
   }
 
   private replay(node) {
@@ -142,6 +162,11 @@ export class Host {
   private node(parent, reply, run, { done, value }) {
     const base = { id: this.nodes++, parent, reply };
     if (done) return { ...base, result: value };
-    return { ...base, ...value, name: value.order && nameOf(value.order.request), run, children: new Map() };
+    const questions = value.map((question) => ({
+      ...question,
+      name: question.order && nameOf(question.order.request),
+      late: parent?.questions.some(({ unit }, at) => unit === question.unit && !reply[at]) ?? false,
+    }));
+    return { ...base, questions, run, children: new Map() };
   }
 }

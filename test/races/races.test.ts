@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { registrationOf } from '../../src/assess/registration.ts';
-import { PROMISES } from '../../src/operations/change/promises.ts';
+import { PROMISES } from '../../src/operations/change/engine/promises.ts';
 import { check, DEEP, failovers, QUICK } from './bounds.ts';
 import { replay } from './script.ts';
 

@@ -20,14 +20,18 @@ export const UNSEEN = {
   /** Its last effect, until it is read back, and whether any has lasted until then. */
   effect: null,
   changed: false,
+  /** An abort or a reset that got no answer, and whether any abort really happened. */
+  unanswered: false,
+  aborted: false,
 };
 
-export const NEW_HOST = { disks: [UNSEEN, UNSEEN], fenced: false, lost: null, aborted: false };
+/** `knew` is what `fenced` was when the present wave of questions began. */
+export const NEW_HOST = { disks: Array(4).fill(UNSEEN), fenced: false, knew: false, lost: false };
 
-export const keyOf = ({ disks, fenced, lost, aborted }) =>
-  `${fenced}${lost}${aborted}${disks.map(
-    ({ first, read, stale, victims, robbed, imposed, masked, enrolled, effect, changed }) =>
-      `${first?.id} ${read?.id} ${+stale}${victims}${robbed}${+imposed}${+masked}${Object.entries(enrolled)}${effect?.before.id}${+changed}`,
+export const keyOf = ({ disks, fenced, knew, lost }) =>
+  `${+fenced}${+knew}${+lost}${disks.map(
+    ({ first, read, stale, victims, robbed, imposed, masked, enrolled, effect, changed, unanswered, aborted }) =>
+      `${first?.id} ${read?.id} ${+stale}${victims}${robbed}${+imposed}${+masked}${Object.entries(enrolled)}${effect?.before.id}${+changed}${+unanswered}${+aborted}`,
   )}`;
 
 const withDisk = (memory, at, changes) => ({
@@ -95,20 +99,24 @@ function mayRemove(host, { first, read }, key, label) {
     : holderKeys(first).includes(key);
 }
 
+export function afterSilence(memory, at, request) {
+  const unanswered =
+    memory.disks[at].unanswered || ['preempt-and-abort', 'reset'].includes(request?.action ?? request?.kind);
+  return withDisk({ ...memory, lost: true }, at, { unanswered });
+}
+
 /** Returns the new memory, or a lie. `unknowing` is what the command would have done to the disk as the host last read it. */
-export function afterSending(host, memory, at, { path, request }, before, outcome, unknowing, lost) {
+export function afterSending(host, memory, at, { order, late }, before, outcome, unknowing, lost) {
+  const { path, request } = order;
   const { disk: after, aborted } = outcome;
   const mine = memory.disks[at];
-  const noted = {
-    ...memory,
-    aborted: memory.aborted || aborted,
-    lost: lost ? (request.action ?? request.kind) : memory.lost,
-  };
+  const noted = withDisk(lost ? afterSilence(memory, at, request) : memory, at, { aborted: mine.aborted || aborted });
   if (after.text === before.text) return noted;
   const [had, has] = [before.keys[path.name], after.keys[path.name]];
   const enrols = request.action?.startsWith('register') && has !== undefined && has !== had;
   const restores = path.name in mine.enrolled && mine.enrolled[path.name] === has;
-  if (enrols && memory.fenced && !restores) return 'promise 2: it registered after it had read that it was fenced';
+  if (enrols && memory.knew && !late && !restores)
+    return 'promise 2: it registered after it had read that it was fenced';
 
   const removed = goneFrom(before, after).filter((label) => label[0] !== host.name);
   const unasked = removed.find((label) => !mayRemove(host, mine, before.keys[label], label));
@@ -188,20 +196,22 @@ function isAchieved(host, mine, paths, warnedOfNoAccess) {
   }
 }
 
-/** The lie in a host's result, if there is one. */
+/** The lie in a host's result, if there is one. Each disk's own verdict counts, as a script may act on that alone. */
 export function lieIn(host, memory, result) {
   for (const [at, mine] of memory.disks.entries()) {
     const paths = pathsTo(host, at);
     if (paths.length === 0 || !mine.read) continue;
     const named = host.units.flatMap((unit, index) => (unit.paths.some(({ disk }) => disk === at) ? index : []));
-    const allPaths = named.flatMap((index) => host.units[index].paths.map(({ name }) => name));
+    const passed = named.filter((index) => result.disks[index].ok);
+    const ok = passed.length > 0;
+    const allPaths = passed.flatMap((index) => host.units[index].paths.map(({ name }) => name));
     const kept = Object.keys(mine.enrolled).filter((label) => mine.read.keys[label] === host.change.keys.at(-1));
-    const noAccess = named.some((index) => result.noAccess?.[index]);
-    if (result.ok && mine.stale) return 'promise 1: it did not read a disk after its last change';
-    if (result.ok && !mine.masked && !isAchieved(host, mine, allPaths, noAccess))
+    const noAccess = named.some((index) => result.disks[index].noAccess);
+    if (ok && mine.stale) return 'promise 1: it did not read a disk after its last change';
+    if (ok && !mine.masked && !isAchieved(host, mine, allPaths, noAccess))
       return `promise 1 or 6: it succeeded on ${mine.read.text}`;
     const fenced = memory.fenced && !leaves(host.intent);
-    if (fenced && result.ok) return 'promise 2: it succeeded though it was fenced';
+    if (fenced && ok) return `promise 2: disk ${at + 1} succeeded though the run was fenced`;
     const needed = (label) =>
       mine.read.holders.includes(label) && (mine.read.type < 7 || mine.read.holders.length === 1);
     // Without names, any path with the holder's key may be the holder.
@@ -209,21 +219,24 @@ export function lieIn(host, memory, result) {
       !mine.read.family.target.names && holderKeys(mine.read).includes(host.intent.key) && mine.read.type < 7;
     const doubted = memory.lost || mine.read.family.target.faulty || result.why.includes('paths-disagree');
     if (fenced && !doubted && !mayHold && !kept.every(needed)) return 'promise 2: it was fenced, and left a key behind';
-    if (named.every((index) => result.changed[index] === false) && (mine.changed || kept.length > 0))
+    if (named.every((index) => result.disks[index].changed === false) && (mine.changed || kept.length > 0))
       return 'promise 4: it says that nothing was changed';
+    if (passed.length === named.length && mine.unanswered) return 'promise 3: an abort counted without its GOOD';
+    if (named.some((index) => result.disks[index].claimsAbort) && !mine.aborted)
+      return 'promise 3: it claims an abort that did not happen';
   }
-  if (result.ok && ['preempt-and-abort', 'reset'].includes(memory.lost))
-    return 'promise 3: an abort counted without its GOOD';
-  return result.claimsAbort && !memory.aborted ? 'promise 3: it claims an abort that did not happen' : null;
+  return null;
 }
 
 /** Whether a change must succeed from this state when nobody interferes. Where this says no, it may still. */
-export function isFeasible(host, disk) {
-  const { verb, key, victim, type, expectHolder, abort, aptpl, allowNoAbort, oldKey, ignoreExisting } = host.intent;
-  const paths = pathsTo(host, 0);
+export function isFeasible(host, disk, at) {
+  const { verb, key, victim, type, expectHolder, abort, aptpl, allowNoAbort, oldKey, ignoreExisting, unattended } =
+    host.intent;
+  const paths = pathsTo(host, at);
+  if (paths.length === 0) return true;
   const tgt = disk.family.target.vendor === 'IET';
   const has = (wanted) => paths.every((label) => disk.keys[label] === wanted);
-  const once = host.units.length === 1 || host.units[1].paths[0].disk === 1;
+  const once = host.units.length === 1 || host.units[1].paths[0].disk !== host.units[0].paths[0].disk;
   const holds = disk.holders.some((label) => paths.includes(label));
   if (disk.state.lost) return verb === 'replace-lost' && once && !disk.family.target.vendor;
   if (disk.spc2)
@@ -241,7 +254,9 @@ export function isFeasible(host, disk) {
     clear: key === undefined || has(key),
     move: has(key) && once && holds && disk.type < 7 && !tgt,
     join: [0, type].includes(disk.type),
-    fence: byUrl(host) || has(key),
+    fence: unattended
+      ? has(key) && Object.entries(disk.keys).every(([label, its]) => its === BigInt(`0x${label[0]}1`))
+      : byUrl(host) || has(key),
     takeover: expectHolder === undefined || (!shared && (!disk.type || holderKeys(disk).includes(expectHolder))),
     'spc2 reserve': paths.length === 1 && disk.text === 'free',
     'spc2 release': !tgt,

@@ -1,4 +1,5 @@
 /** A change from end to end: open and read its devices, get consent, run the engine, and report. */
+import { namesDecideAccess } from '../../assess/access.ts';
 import type { Reading } from '../../assess/registration.ts';
 import { diskKey } from '../../assess/same-disk.ts';
 import type { Deadline } from '../../deadline.ts';
@@ -16,7 +17,8 @@ import { probeAccess, readState } from '../run/read-state.ts';
 import { reportOn, type ChangeRecord, type Prediction, type Report } from '../run/report.ts';
 import { askDevices, type Opened } from './drivers/devices.ts';
 import { askModel } from './drivers/model.ts';
-import { Engine, type MutableDiskRun } from './engine.ts';
+import type { MutableDiskRun } from './engine/disk-state.ts';
+import { Engine } from './engine/engine.ts';
 import { describeKernelCost } from './explain/consent.ts';
 import { warningsOnSteps } from './explain/side-effects.ts';
 import { describeStop, wouldFail } from './explain/stops.ts';
@@ -100,7 +102,7 @@ async function stateToReport(disk: MutableDiskRun, run: Run): Promise<Reading | 
   const { unit, first, now, proofs, current, probed } = disk;
   const reading = run.dryRun ? { unit, now: first } : { unit, now, proofs };
   if (!current || reading.now === UNREADABLE) return null;
-  if (probed && !run.dryRun) return reading;
+  if ((probed && !run.dryRun) || namesDecideAccess(reading)) return reading;
   const time = run.signal.aborted ? 0 : Math.min(run.timeoutMs, REPORT_PROBES_MS);
   return { ...reading, now: (await within(time, 0, run, (deadline) => probeAccess(reading, 'verify', deadline))).now };
 }
@@ -164,7 +166,7 @@ export async function changeDevices(addresses: readonly DeviceAddress[], run: Ru
     const idle = run.signal.aborted && stop?.why === 'not-attempted';
     const error = idle
       ? interrupted()
-      : describeStop(change.intent, disk, { culprit, touched: touched && !predict, taken: [...engine.taken] });
+      : describeStop(change.intent, disk, { culprit, touched: touched && !predict, taken: [...engine.ownKeys.taken] });
     const prediction = started && predict ? { ...predict(unit), snapshot: now } : undefined;
     if (prediction) run.rehearsal?.set(diskKey(unit), now);
     const told = aftermaths.get(unit);

@@ -5,7 +5,8 @@ import { isKernelUnit, type Unit } from '../../device/unit.ts';
 import type { Run } from '../run/context.ts';
 import type { Opened } from './drivers/devices.ts';
 import { askModel } from './drivers/model.ts';
-import { Engine, type MutableDiskRun } from './engine.ts';
+import type { MutableDiskRun } from './engine/disk-state.ts';
+import { Engine } from './engine/engine.ts';
 import { askConsent, dangerOf, describeCost, notConfirmed, type Cost } from './explain/consent.ts';
 import type { Change } from './plan.ts';
 

@@ -149,6 +149,10 @@ export interface Change {
   readonly leaves?: boolean;
   /** Hosts race for it. So all devices are checked first, and the first failure stops the rest. */
   readonly contended?: boolean;
+  /** The one service action that settles the race. Unset, every command but a REGISTER may. */
+  readonly settledBy?: 'preempt';
+  /** A disk that hangs or dies fails the command, but does not keep it from the other disks. Its plan can start again. */
+  readonly passesDeadDisks?: boolean;
   /** The user must confirm it. */
   readonly dangerous?: boolean;
   /** It is about SPC-2 reservations, which a device can have without persistent ones. */
@@ -191,6 +195,12 @@ export function doneAs(
 export function actionOf(request: ChangeRequest): string {
   if (request.kind !== 'pr-out') return request.kind;
   return isRegister(request) ? 'register' : request.action.replace('-and-abort', '');
+}
+
+/** It gives a path a key that it did not have. */
+export function givesNewKey(request: ChangeRequest): request is ChangeRequest & PrOut {
+  if (request.kind !== 'pr-out' || !isRegister(request) || !request.serviceActionKey) return false;
+  return request.serviceActionKey !== request.key;
 }
 
 export const isUnregister = (request: ChangeRequest): boolean =>

@@ -7,7 +7,7 @@ import type { Deadline } from '../../deadline.ts';
 import { Path } from '../../device/path.ts';
 import { probeByFlush, probeByVerify } from '../../device/probes.ts';
 import { quirksOf } from '../../device/quirks.ts';
-import { persistentIn, type PathAnswers, type Snapshot } from '../../device/state/snapshot.ts';
+import { anySpc2, persistentIn, type PathAnswers, type Snapshot } from '../../device/state/snapshot.ts';
 import { readKeysAndReservation, type SurveyOptions } from '../../device/state/survey.ts';
 import type { Unit } from '../../device/unit.ts';
 import type { Run } from './context.ts';
@@ -67,6 +67,30 @@ export async function probeAccess(
   const found = await Promise.all(paths.map((path) => probePath(reading, path, probes === 'all', deadline)));
   const added = paths.map((path, index) => [path, found[index] ?? UNANSWERED] as const);
   return { now: withAnswers(reading.now, added), moved: found.includes(null) };
+}
+
+/** A hung path must leave time for the whole reading, which can do without it. */
+const GLANCE_SHARE = 1 / 4;
+const GLANCE_MS = 2000;
+
+/**
+ * Whether a reading still holds, by two commands a path. Every change of a registration or of APTPL moves the generation
+ * or the keys, and every other one shows in READ RESERVATION. False if that cannot be told.
+ */
+export async function isUnchanged({ unit, now }: Reading, deadline: Deadline): Promise<boolean> {
+  if (!now.generation || !now.complete || now.down.length > 0 || now.disagreement !== null || anySpc2(now))
+    return false;
+  const time = deadline.share(GLANCE_SHARE, GLANCE_MS);
+  const found = await Promise.all(
+    unit.paths.map((path) => readKeysAndReservation(path, unit.identity, time).catch(() => null)),
+  );
+  return found.every(
+    (replies) =>
+      replies !== null &&
+      typeof replies === 'object' &&
+      [replies.keys, replies.reservation].every(({ generation }) => generation === now.generation) &&
+      stillShows(now, replies),
+  );
 }
 
 /** Only its name shows that a key of type 3 is one that istgt has made up for an SPC-2 reservation. */

@@ -3,8 +3,9 @@ import { beforeEach, expect, onTestFinished, test } from 'vitest';
 import { as, json, keysOf, ok, start } from '../../support/cli.ts';
 import { canWrite } from '../../support/initiator.ts';
 import { until } from '../../support/process.ts';
-import { raceTakeovers } from '../../support/races.ts';
+import { raceOverDisks, raceTakeovers } from '../../support/races.ts';
 import { inGuest, lioUrl, must, seenBySgPersist, sh } from '../guest.ts';
+import { lab } from './servers.ts';
 
 const [P, Q] = [as('p'), as('q')];
 
@@ -113,8 +114,15 @@ test('an SPC-2 reservation is seen from afar, and a reset ends it', async () => 
   ]);
 });
 
-test('100 races of two takeovers have one winner each', async () => {
-  const wins = await raceTakeovers(lioUrl(), 100);
+test('20 races of two takeovers for one disk, from and to each kind of type, have one winner each', async () => {
+  const wins = await raceTakeovers(lioUrl(), 20);
+  expect(wins.b1 + wins.c1).toBe(20);
+});
+
+test('100 races for several disks have one winner each, who alone can write', { timeout: 900_000 }, async () => {
+  await lab('start_server lio 4');
+  onTestFinished(() => lab('stop_server'));
+  const wins = await raceOverDisks(lioUrl({ target: 'iqn.2003-01.org.example:own-lio' }), 100);
   console.log('wins', wins);
   expect(wins.b1 + wins.c1).toBe(100);
 });

@@ -6,11 +6,11 @@ import { asScsiprError, interrupted, ScsiprError, type ErrorCode } from '../../.
 import { STATUS } from '../../../scsi/status.ts';
 import { TransportError } from '../../../transport/transport.ts';
 import { within, type Run } from '../../run/context.ts';
-import { probeAccess, readState, type Detail } from '../../run/read-state.ts';
-import type { Asking, Question, Reply } from '../engine.ts';
-import { commandOf, type Order } from '../plan.ts';
-import { PROMISES } from '../promises.ts';
-import { givesNewKey } from '../undo.ts';
+import { isUnchanged, probeAccess, readState, type Detail } from '../../run/read-state.ts';
+import { PROMISES } from '../engine/promises.ts';
+import type { Asking, Question, Reply } from '../engine/questions.ts';
+import { commandOf, givesNewKey, type Order } from '../plan.ts';
+import { answerWaves } from './stragglers.ts';
 
 /** A device that has been opened and read. */
 export interface Opened extends Reading {
@@ -23,6 +23,8 @@ export interface Opened extends Reading {
 
 /** After a signal, how long a command under way and its read-back may still take. */
 const GRACE_MS = 4000;
+/** How long a wave waits for its last replies, at most, before the run goes on without them. */
+const PATIENCE_MS = 2000;
 const READ_ATTEMPTS = 4;
 const PAUSE_MS = 200;
 /** What an abort leaves of the time, for reading the state that it is reported with. */
@@ -34,10 +36,10 @@ async function read(
   deadline: Deadline,
   run: Run,
 ): Promise<Snapshot> {
-  if (since) {
+  if (since && probe) {
     const { now, moved } = await probeAccess({ unit, now: since }, 'verify', deadline);
     if (!moved) return now;
-  }
+  } else if (since && (await isUnchanged({ unit, now: since }, deadline))) return since;
   for (let left = READ_ATTEMPTS; ; left--) {
     try {
       return await readState(run, unit, deadline.share(left > 1 ? 1 / 2 : 1), {
@@ -68,24 +70,19 @@ async function send({ path, request }: Order, deadline: Deadline, signal: AbortS
   }
 }
 
-export async function askDevices(questions: Asking<void>, opened: readonly Opened[], run: Run): Promise<void> {
+export async function askDevices(waves: Asking, opened: readonly Opened[], run: Run): Promise<void> {
   const devices = new Map(opened.map((device) => [device.unit, device]));
   let grace: Deadline | undefined;
   const hurry = (): void => void (grace ??= new Deadline(GRACE_MS));
   run.signal.addEventListener('abort', hurry);
-  for (let next = questions.next(); !next.done;) {
-    const question = next.value;
+  await answerWaves(waves, Math.min(run.timeoutMs / 4, PATIENCE_MS), (question) => {
     const { unit, order, again } = question;
     const device = devices.get(unit) as Opened;
     const milliseconds = Math.min(again ? run.timeoutMs : device.remainingMs, grace?.remaining ?? Infinity);
-    const reply = await within(milliseconds, GRACE_MS, run, async (deadline) => {
-      const answer = await (order ? send(order, deadline, run.signal) : read(device, question, deadline, run)).catch(
-        asScsiprError,
-      );
-      device.remainingMs = deadline.remaining;
-      return answer;
+    return within(milliseconds, GRACE_MS, run, async (deadline) => {
+      const reply = order ? send(order, deadline, run.signal) : read(device, question, deadline, run);
+      return reply.catch(asScsiprError).finally(() => (device.remainingMs = deadline.remaining));
     });
-    next = questions.next(reply);
-  }
+  });
   run.signal.removeEventListener('abort', hurry);
 }

@@ -7,7 +7,7 @@ import type { Snapshot } from '../../../device/state/snapshot.ts';
 import type { Unit } from '../../../device/unit.ts';
 import type { State } from '../../../model/state.ts';
 import type { Prediction } from '../../run/report.ts';
-import type { Asking } from '../engine.ts';
+import type { Asking, Question, Reply } from '../engine/questions.ts';
 import type { Opened } from './devices.ts';
 
 interface Disk {
@@ -37,28 +37,27 @@ function disksOf(opened: readonly Opened[], key: bigint | undefined): Map<Unit, 
 
 /** Returns who would lose what, for each device. `key` is the caller's, which is taken to be on its paths. */
 export function askModel(
-  questions: Asking<void>,
+  waves: Asking,
   opened: readonly Opened[],
   key: bigint | undefined,
 ): (unit: Unit) => Omit<Prediction, 'snapshot'> {
   const disks = disksOf(opened, key);
   const spans = new Map<Unit, [before: State, after: State]>();
-  for (let next = questions.next(); !next.done;) {
-    const { unit, order } = next.value;
+  const answer = ({ unit, order }: Question): Reply => {
     const disk = disks.get(unit) as Disk;
     const { start, first, model } = disk;
     if (order) {
       const outcome = outcomeIn(model, order.path, order.request);
       disk.model = { ...model, state: outcome.state };
       spans.set(unit, [spans.get(unit)?.[0] ?? model.state, outcome.state]);
-      next = questions.next(outcome);
-    } else {
-      const untouched = (['registrants', 'reservation', 'spc2Holder'] as const).every(
-        (part) => model.state[part] === first[part],
-      );
-      next = questions.next(untouched ? start : snapshotOf(model, start));
+      return outcome;
     }
-  }
+    const untouched = (['registrants', 'reservation', 'spc2Holder'] as const).every(
+      (part) => model.state[part] === first[part],
+    );
+    return untouched ? start : snapshotOf(model, start);
+  };
+  for (let wave = waves.next(); !wave.done;) wave = waves.next(wave.value.map(answer));
   return (unit) => {
     const { assumed, model } = disks.get(unit) as Disk;
     const span = spans.get(unit);

@@ -12,8 +12,8 @@ import type { PrOut } from '../../../scsi/pr-out.ts';
 import { listOf } from '../../../text.ts';
 import type { Truth } from '../../../uncertain.ts';
 import { entryList, warningsFrom, type Note } from '../../explain/phrases.ts';
-import { commandOf, doneAs, isGood, isUnregister, type DiskRun, type Intent, type Sent } from '../plan.ts';
-import { givesNewKey } from '../undo.ts';
+import { hasOthersChanges } from '../engine/effects.ts';
+import { commandOf, doneAs, givesNewKey, isGood, isUnregister, type DiskRun, type Intent, type Sent } from '../plan.ts';
 
 /** Before Linux commit 49790e6a5820, LIO aborts only when the victim's reservation is taken, and says GOOD either way. */
 export function isAborted({ unit }: DiskRun, { request, earlier, later }: Sent & { request: PrOut }): Truth {
@@ -25,6 +25,12 @@ export function isAborted({ unit }: DiskRun, { request, earlier, later }: Sent &
     alone && victim !== 0n && persistentIn(earlier)?.key === victim && persistentIn(after)?.key === request.key;
   return !quirksOf(unit.identity).abortsOnlyHolder || took || null;
 }
+
+/** A command carries a value from the reading before it. Another host that set its own in between has lost that. */
+const overwrote = (message: string): Note => [
+  'concurrent-change',
+  `Another host changed the disk at the same time. ${message}`,
+];
 
 function onPreempt(intent: Intent, disk: DiskRun, step: Sent & { request: PrOut }): Note[] {
   const { unit, now, steps } = disk;
@@ -38,7 +44,12 @@ function onPreempt(intent: Intent, disk: DiskRun, step: Sent & { request: PrOut 
     .slice(steps.indexOf(step))
     .filter(({ request, result }) => givesNewKey(request) && result === 'changed');
   const hosts = iscsiHostsByKey(removed).get(victim) ?? new Set();
+  const keptType = intent.verb === 'fence' || (intent.verb === 'preempt' && intent.type === undefined);
   return [
+    keptType &&
+      persistentIn(step.earlier)?.key === victim &&
+      hasOthersChanges(unit, step, step.later as Snapshot) === true &&
+      overwrote(`If it gave the reservation another type, the preempt has made that type ${step.request.type} again.`),
     isAborted(disk, step) === null && [
       'abort-unproven',
       'Older LIO answers GOOD but aborts nothing when the victim is not the sole holder, so writes that it had queued may still land.',
@@ -71,13 +82,19 @@ function onPreempt(intent: Intent, disk: DiskRun, step: Sent & { request: PrOut 
   ];
 }
 
-function onRegister(intent: Intent, { path, request, earlier, result }: Sent & { request: PrOut }): Note[] {
+function onRegister(intent: Intent, { unit, now }: DiskRun, step: Sent & { request: PrOut }): Note[] {
+  const { path, request, earlier, result } = step;
   const unasked = !('aptpl' in intent && intent.aptpl !== undefined);
   return [
     intent.verb !== 'register' &&
       result === 'changed' &&
       givesNewKey(request) &&
       request.key !== 0n && ['key-replaced', `${path.name} was registered as ${formatKey(request.key)}.`],
+    unasked &&
+      now.capabilities?.ptplC === true &&
+      !now.capabilities.ptplA &&
+      hasOthersChanges(unit, step, step.later as Snapshot) === true &&
+      overwrote('If it switched APTPL on, this REGISTER has switched it off again.'),
     unasked &&
       !!request.serviceActionKey &&
       !earlier.capabilities &&
@@ -111,7 +128,7 @@ export function warningsOnSteps(intent: Intent, disk: DiskRun): Warning[] {
   return warningsFrom([
     ...lost,
     onMending(intent, disk),
-    ...doneAs(disk, 'register').flatMap((step) => onRegister(intent, step)),
+    ...doneAs(disk, 'register').flatMap((step) => onRegister(intent, disk, step)),
     ...doneAs(disk, 'preempt').flatMap((step) => onPreempt(intent, disk, step)),
   ]);
 }

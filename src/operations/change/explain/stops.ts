@@ -29,12 +29,13 @@ import {
   takeoverCommand,
 } from '../../explain/phrases.ts';
 import { spc2Conflict } from '../../explain/rule-texts.ts';
-import { bystandersOf } from '../effects.ts';
-import type { MutableDiskRun } from '../engine.ts';
-import { declined } from '../judge.ts';
+import { bystandersOf } from '../engine/effects.ts';
+import type { MutableDiskRun } from '../engine/disk-state.ts';
+import { declined } from '../engine/judge.ts';
 import {
   actionOf,
   commandOf,
+  hasChanged,
   isGood,
   lacksAction,
   type DiskRun,
@@ -45,7 +46,7 @@ import {
   type Stop,
 } from '../plan.ts';
 import { otherWritersOf, suspectsOf } from '../plans/fence.ts';
-import { PROMISES } from '../promises.ts';
+import { PROMISES } from '../engine/promises.ts';
 import { explain } from './refusal.ts';
 
 /** What the other devices of the command have to do with it. */
@@ -166,6 +167,21 @@ function unmet(disk: DiskRun, asked: Asked): ScsiprError {
   );
 }
 
+const keysTaken = ({ taken }: Context): string =>
+  `removed ${keyList(taken)} while this command ran, so this host may have been fenced`;
+
+function notAttempted(disk: DiskRun, _: Asked, context: Context): ScsiprError {
+  const [cause, hint] =
+    context.taken.length > 0
+      ? [`another host ${keysTaken(context)}`, lookAt(disk.unit, 'Find out why before you run it again:')]
+      : [`${context.culprit} failed`, 'Mend that failure, then run the command again.'];
+  const message =
+    hasChanged(disk) === false
+      ? `Left alone, because ${cause}.`
+      : `Not finished, because ${cause}. Its new registration stays.`;
+  return new ScsiprError('not-attempted', message, hint);
+}
+
 const REASONS: Readonly<Record<Reason, (disk: DiskRun, asked: Asked, context: Context) => ScsiprError>> = {
   spc2: ({ unit, now }) => spc2Conflict(unit, spc2In(now)),
   'type-differs': typeDiffers,
@@ -248,10 +264,10 @@ const REASONS: Readonly<Record<Reason, (disk: DiskRun, asked: Asked, context: Co
       `Do not fail over on this device: its gateways must share their reservations. To change one path alone, name it. See each:\n${commandFor({ reference: unit.paths.map(({ name }) => shellQuoted(name)).join(' ') }, 'status')}`,
       [PATHS_DISAGREE],
     ),
-  fenced: ({ unit }, _, { taken }) =>
+  fenced: ({ unit }, _, context) =>
     new ScsiprError(
       'reservation-conflict',
-      `Another host removed ${keyList(taken)} while this command ran, so this host may have been fenced. It registered nothing more.`,
+      `Another host ${keysTaken(context)}. It registered nothing more.`,
       lookAt(unit, 'Find out why before you register again:'),
       ['not-registered'],
     ),
@@ -262,12 +278,7 @@ const REASONS: Readonly<Record<Reason, (disk: DiskRun, asked: Asked, context: Co
       'It was changed, but could not be read at the end, so whether the change still holds is unknown.',
       lookAt(unit, 'Look before you rely on it:'),
     ),
-  'not-attempted': (_, __, { culprit }) =>
-    new ScsiprError(
-      'not-attempted',
-      `Left alone, because ${culprit} failed.`,
-      'Mend that failure, then run the command again.',
-    ),
+  'not-attempted': notAttempted,
 };
 
 function describeSent(unit: Unit, sent: Sent, verb: Intent['verb']): ScsiprError {

@@ -166,8 +166,11 @@ function fenced(disk: DiskRun, { key, victim, strict, unattended }: Intents['fen
     : doneAs(disk, 'preempt').length === 0
       ? `${formatKey(victim)} is already fenced: its key is gone and ${barrier} shuts it out.`
       : `Fenced ${formatKey(victim)}: its key is gone${allAborted(disk) ? ', its I/O was aborted,' : ''} and ${barrier} shuts it out.`;
+  const reserved = doneAs(disk, 'reserve').some(({ result }) => result === 'changed');
   return [
-    summary,
+    reserved
+      ? `${summary} The disk had lost its reservation, or never had one, so any host could write. It is reserved again.`
+      : summary,
     absent && [
       'victim-not-registered',
       `${formatKey(victim)} was not registered. If the victim has another key, it is not fenced.${nearMiss(now, victim)}`,

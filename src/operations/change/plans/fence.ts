@@ -10,6 +10,7 @@ import { isKernelUnit, routesOf } from '../../../device/unit.ts';
 import { typeOf } from '../../../scsi/reservation-type.ts';
 import { allOf } from '../../../uncertain.ts';
 import {
+  givesNewKey,
   lacksAction,
   unless,
   type Change,
@@ -19,7 +20,6 @@ import {
   type Steps,
   type Stop,
 } from '../plan.ts';
-import { givesNewKey } from '../undo.ts';
 import { abortDeadlocks, isRemoved, proveKey, registerPaths, reserveIfFree, sendPreempt } from './steps.ts';
 type Options = Intents['fence'];
 
@@ -101,6 +101,8 @@ export function fence(options: Options): Change {
     intent: { ...options, verb: 'fence' },
     keys: [key],
     contended: true,
+    settledBy: 'preempt',
+    passesDeadDisks: true,
     guard: (disk) => guard(disk, options),
     *plan(disk) {
       // The reservation comes first: without one, a host that loses its key can write as before.

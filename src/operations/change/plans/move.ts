@@ -4,7 +4,7 @@ import { isMeantBy } from '../../../assess/ownership.ts';
 import { hasKey } from '../../../assess/registration.ts';
 import { persistentIn } from '../../../device/state/snapshot.ts';
 import { scopeOf, type PrOut } from '../../../scsi/pr-out.ts';
-import { hasMoved } from '../effects.ts';
+import { hasMoved } from '../engine/effects.ts';
 import { unless, type Change, type DiskRun, type Intents } from '../plan.ts';
 import { aptplOf, pathsFor, sendAs } from './steps.ts';
 

@@ -7,7 +7,7 @@ import { livePaths } from '../../../assess/registration.ts';
 import { Path } from '../../../device/path.ts';
 import { isListed, withKey } from '../../../device/state/snapshot.ts';
 import type { DiskRun, Steps } from '../plan.ts';
-import { PROMISES } from '../promises.ts';
+import { PROMISES } from '../engine/promises.ts';
 import { registerPaths, rekey } from './steps.ts';
 
 /** A fence in that moment must still find the key, and the reservation must not end with the registration. */

@@ -19,7 +19,9 @@ function* unregisterPath(disk: DiskRun, path: Path, key: bigint | undefined): St
     if (sent.ending !== 'conflict') return wentDown(disk, sent) ? undefined : unless(sent);
     if (attempt === removal) refusal = sent;
   }
-  return refusal;
+  const wasJustRemoved = !mayBeDone && !spc2In(disk.now) && isListed(disk.now, key ?? 0n) === false;
+  if (!wasJustRemoved) return refusal;
+  return isFree(disk.now) === true ? undefined : yield* unregisterPath(disk, path, key);
 }
 
 /** A dead path cannot unregister itself, and would have access when it returns. A live one preempts it. */

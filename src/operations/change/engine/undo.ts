@@ -1,18 +1,10 @@
 /** Which of a failed change's steps can be taken back, and how. */
-import { registrationOf } from '../../assess/registration.ts';
-import { arrivals, departures, reservationText } from '../../assess/sameness.ts';
-import { ScsiprError } from '../../errors.ts';
-import type { ChangeRequest } from '../../model/apply.ts';
-import { isRegister } from '../../model/features.ts';
-import { conflicted } from '../../scsi/answer.ts';
-import type { PrOut } from '../../scsi/pr-out.ts';
-import { actionOf, type DiskRun, type Sent, type Stop } from './plan.ts';
-
-/** It gives a path a key that it did not have. */
-export function givesNewKey(request: ChangeRequest): request is ChangeRequest & PrOut {
-  if (request.kind !== 'pr-out' || !isRegister(request) || !request.serviceActionKey) return false;
-  return request.serviceActionKey !== request.key;
-}
+import { registrationOf } from '../../../assess/registration.ts';
+import { arrivals, departures, reservationText } from '../../../assess/sameness.ts';
+import { ScsiprError } from '../../../errors.ts';
+import { conflicted } from '../../../scsi/answer.ts';
+import type { PrOut } from '../../../scsi/pr-out.ts';
+import { actionOf, givesNewKey, type DiskRun, type Sent, type Stop } from '../plan.ts';
 
 /** After a surprise the user decides. And nothing brings a victim back, so what came with that stays too. */
 export function isUndoable({ steps }: DiskRun, why: Stop): boolean {

@@ -2,17 +2,17 @@
  * The six rules by which the engine judges, numbered as in docs/architecture.md. They are a table so that the
  * race checker can switch each off, and show that it then finds a lie.
  */
-import { holds, registrationOf, type Proofs, type Reading } from '../../assess/registration.ts';
-import { fingerprint } from '../../assess/sameness.ts';
-import type { Path } from '../../device/path.ts';
-import { quirksOf } from '../../device/quirks.ts';
-import { persistentIn, withKey, type Snapshot } from '../../device/state/snapshot.ts';
-import type { ChangeRequest } from '../../model/apply.ts';
-import { conflicted, isCommunicationFailure, type Verdict } from '../../scsi/answer.ts';
-import { isAllRegistrants } from '../../scsi/reservation-type.ts';
-import type { Truth } from '../../uncertain.ts';
+import { holds, registrationOf, type Proofs, type Reading } from '../../../assess/registration.ts';
+import { fingerprint } from '../../../assess/sameness.ts';
+import type { Path } from '../../../device/path.ts';
+import { quirksOf } from '../../../device/quirks.ts';
+import { persistentIn, withKey, type Snapshot } from '../../../device/state/snapshot.ts';
+import type { ChangeRequest } from '../../../model/apply.ts';
+import { conflicted, isCommunicationFailure, type Verdict } from '../../../scsi/answer.ts';
+import { isAllRegistrants } from '../../../scsi/reservation-type.ts';
+import type { Truth } from '../../../uncertain.ts';
 import { isHeldAs, reach } from './effects.ts';
-import { actionOf, isGood, meansConflict, type DiskRun, type Order, type Sent } from './plan.ts';
+import { actionOf, isGood, meansConflict, type DiskRun, type Order, type Sent } from '../plan.ts';
 
 /** Another host could have had the same effect, and would then have caused this very conflict. */
 function isRivalsWork({ path, request }: Order, now: Snapshot): boolean {
@@ -29,6 +29,9 @@ export const PROMISES = {
   takenFromUs(gone: ReadonlyMap<bigint, number>, removable: (key: bigint) => number): bigint[] {
     return [...gone].filter(([key, amount]) => amount > removable(key)).map(([key]) => key);
   },
+
+  /** 2. Which disks fail with a fenced run: even one on which the fence has not shown yet. */
+  failsWhenFenced: (() => true) as (disk: DiskRun) => boolean,
 
   /** 3. No reading shows an abort or a reset. */
   needsGood: (request: ChangeRequest): boolean =>

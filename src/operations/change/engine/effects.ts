@@ -1,10 +1,10 @@
 /** What each command does to the state, as far as two readings can show it. */
-import { hasLetGo, isFree, isReservedAs, keyHolds } from '../../assess/goals.ts';
-import { hasInitiatorOf, isMeantBy, isSameHost } from '../../assess/ownership.ts';
-import { holds, registrationOf, type Reading } from '../../assess/registration.ts';
-import { arrivals, departures, fingerprint, isPrintedAlike, reservationText } from '../../assess/sameness.ts';
-import type { Route } from '../../device/path.ts';
-import { likelyQuirksOf, quirksOf } from '../../device/quirks.ts';
+import { hasLetGo, isFree, isReservedAs, keyHolds } from '../../../assess/goals.ts';
+import { hasInitiatorOf, isMeantBy, isSameHost } from '../../../assess/ownership.ts';
+import { holds, registrationOf, type Reading } from '../../../assess/registration.ts';
+import { arrivals, departures, fingerprint, isPrintedAlike, reservationText } from '../../../assess/sameness.ts';
+import type { Route } from '../../../device/path.ts';
+import { likelyQuirksOf, quirksOf } from '../../../device/quirks.ts';
 import {
   anySpc2,
   isListed,
@@ -13,15 +13,15 @@ import {
   withKey,
   type Registration,
   type Snapshot,
-} from '../../device/state/snapshot.ts';
-import { hidesOwnSpc2, type Unit } from '../../device/unit.ts';
-import { ScsiprError } from '../../errors.ts';
-import { groupBy } from '../../group-by.ts';
-import type { ChangeRequest } from '../../model/apply.ts';
-import { isRegister } from '../../model/features.ts';
-import type { PrOut } from '../../scsi/pr-out.ts';
-import type { Truth } from '../../uncertain.ts';
-import { actionOf, isGood, isUnregister, type Order, type Sent } from './plan.ts';
+} from '../../../device/state/snapshot.ts';
+import { hidesOwnSpc2, type Unit } from '../../../device/unit.ts';
+import { ScsiprError } from '../../../errors.ts';
+import { groupBy } from '../../../group-by.ts';
+import type { ChangeRequest } from '../../../model/apply.ts';
+import { isRegister } from '../../../model/features.ts';
+import type { PrOut } from '../../../scsi/pr-out.ts';
+import type { Truth } from '../../../uncertain.ts';
+import { actionOf, isGood, isUnregister, type Order, type Sent } from '../plan.ts';
 
 /** The reservation is the one that a request asks for, and nothing shows that another initiator holds it. */
 export function isHeldAs(
@@ -137,6 +137,18 @@ export function wouldShiftKeys({ unit, now }: Reading, { path, request }: Order)
 
 const isFirstRegister = ({ action, key }: PrOut): boolean => action === 'register' && key === 0n;
 
+/** Whether the generation has moved by more than this command can have moved it. Null if the device keeps none. */
+export function hasOthersChanges(
+  { identity }: Unit,
+  { request, earlier }: Pick<Sent, 'request' | 'earlier'>,
+  later: Snapshot,
+): Truth {
+  if (request.kind !== 'pr-out' || !later.generation || earlier.generation === null) return null;
+  const { uncountedUnregister } = likelyQuirksOf(identity, later.capabilities);
+  const uncounted = ['reserve', 'release'].includes(request.action) || (isUnregister(request) && uncountedUnregister);
+  return (later.generation - earlier.generation) >>> 0 > (uncounted ? 0 : 1);
+}
+
 /** The registrations of other nexuses that a command has changed or removed, though it should have left them alone. */
 export function bystandersOf(
   unit: Unit,
@@ -146,10 +158,8 @@ export function bystandersOf(
   if (request.kind !== 'pr-out' || !isGood(sent) || later instanceof ScsiprError) return [];
   const { uncountedUnregister, registerShiftsKeys } = likelyQuirksOf(unit.identity, later.capabilities);
   const mayShift = registerShiftsKeys && !['reserve', 'release'].includes(request.action) && !isFirstRegister(request);
-  const uncounted = ['reserve', 'release'].includes(request.action) || (isUnregister(request) && uncountedUnregister);
   // Another host may have acted at the same time. That shows in the generation, or in a nexus and key that are new.
-  if (!later.generation || earlier.generation === null) return [];
-  if ((later.generation - earlier.generation) >>> 0 > (uncounted ? 0 : 1)) return [];
+  if (hasOthersChanges(unit, sent, later) !== false) return [];
   const isNewcomer = (entry: Registration): boolean =>
     entry.key !== request.serviceActionKey &&
     !earlier.registrations?.some((old) => old.key === entry.key || isPrintedAlike(old, entry));
