@@ -29,7 +29,9 @@ async function bundle() {
     target: 'node20',
     format: 'cjs',
     supported: { 'dynamic-import': false },
-    minify: true,
+    // Names are kept, for the stack of a bug.
+    minifyWhitespace: true,
+    minifySyntax: true,
     loader: { '.sh': 'text' },
     // The launcher runs a bundle as it stands, as one function.
     banner: { js: '(function (module, exports, require, __filename, __dirname) {' },
@@ -62,5 +64,4 @@ const generated = await createRequire(import.meta.url)(launcher)
   .load('scsipr')
   .generatedFiles();
 for (const [name, text] of Object.entries(generated)) writeFileSync(join('dist', name), text);
-Error.stackTraceLimit = 10;
 await writeCodeCaches(import.meta.dirname);

@@ -1,9 +1,10 @@
 // Runs a bundle from dist/ with the V8 code cache that the build made for it, which spares compiling it.
 // Under another version of Node there is no cache, or V8 rejects it, and the bundle is compiled as usual.
 const { readFileSync } = require('node:fs');
+const { dirname } = require('node:path');
 const { Script } = require('node:vm');
 
-const root = __dirname.slice(0, -'/bin'.length);
+const root = dirname(__dirname);
 const fileOf = (name) => `${root}/dist/${name}.js`;
 const cacheOf = (name) => `${fileOf(name)}.${process.version}-${process.arch}.cache`;
 
@@ -16,8 +17,6 @@ function readOrUndefined(path) {
 }
 
 function load(name) {
-  // No stack is ever shown, and taking one is slow.
-  Error.stackTraceLimit = 0;
   const filename = fileOf(name);
   // The build writes ASCII alone, and this is the quickest way to read that.
   const source = readOrUndefined(filename)?.toString('latin1');

@@ -1,3 +1,5 @@
+import { publishBug } from './bug-stacks.ts';
+
 /** Every way in which scsipr fails. Scripts match on these, so none is ever renamed. */
 export type ErrorCode =
   | 'usage'
@@ -93,13 +95,16 @@ export const interrupted = (): ScsiprError =>
     'Check the state, then run the command again.',
   );
 
+/** Any other error is a bug, and is kept as the `cause`. */
 export function asScsiprError(error: unknown): ScsiprError {
   if (error instanceof ScsiprError) return error;
-  return new ScsiprError(
+  publishBug(error);
+  const failure = new ScsiprError(
     'internal',
     `scsipr failed unexpectedly: ${error instanceof Error ? error.message : String(error)}`,
     'This is a bug. Check the device with `scsipr status`, and report it with the output of --verbose.',
   );
+  return Object.assign(failure, { cause: error });
 }
 
 /** The `code` of a Node system error, such as ENOENT. */

@@ -10,8 +10,6 @@ export function listOf(items: readonly string[], conjunction = 'and', atMost = 8
   return shown.length < 2 ? shown.join('') : `${shown.slice(0, -1).join(', ')} ${conjunction} ${shown.at(-1)}`;
 }
 
-export const isPlainAscii = (text: string): boolean => !/[^ -~]/.test(text);
-
 export const capitalised = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
 
 /** Makes a word safe to paste into a shell. Names in our hints can come from a device. */

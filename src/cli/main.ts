@@ -1,5 +1,6 @@
 /** The entry point of `scsipr`. */
 import { version } from '../../package.json';
+import { traceBugs } from '../bug-stacks.ts';
 import { asScsiprError } from '../errors.ts';
 import { documentOf, type Document } from '../output/document.ts';
 import { exitCodeOf } from '../output/exit-codes.ts';
@@ -54,6 +55,7 @@ export function runCommandLine(words: string[], terminal: Terminal): Promise<Doc
 
 export async function main(words: string[]): Promise<void> {
   const terminal = new Terminal();
+  if (words.some((word) => /^(--verbose$|-[jy]*v)/.test(word))) traceBugs(terminal.trace);
   const document = await runCommandLine(words, terminal);
   await terminal.flush();
   finish(exitCodeOf(document) || (terminal.outputLost ? UNWRITTEN : 0));

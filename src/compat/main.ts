@@ -1,7 +1,9 @@
-/** The entry point of `scsipr-sg_persist`. Agents call it often, so it loads as little as it can. */
+/** The entry point of `scsipr-sg_persist`. */
 import { version } from '../../package.json';
+import { traceBugs } from '../bug-stacks.ts';
 import { Deadline } from '../deadline.ts';
 import { parseDevice, type DeviceAddress } from '../device/address.ts';
+import { Devices } from '../device/devices.ts';
 import { Notes } from '../device/notes.ts';
 import { Path } from '../device/path.ts';
 import { asScsiprError, located, ScsiprError } from '../errors.ts';
@@ -12,6 +14,8 @@ import { describeVerdict, succeeded, type Answer } from '../scsi/answer.ts';
 import { inquiry } from '../scsi/command.ts';
 import { persistentReserveIn, USUAL_ALLOCATION } from '../scsi/pr-in.ts';
 import { persistentReserveOut } from '../scsi/pr-out.ts';
+import { parseInitiatorName, parseIsid } from '../transport/iscsi/identity.ts';
+import { SgTransport } from '../transport/sg/sg-transport.ts';
 import type { Trace } from '../transport/transport.ts';
 import { openFailureLine, refusalLine } from './complaints.ts';
 import { statusForError, statusForVerdict } from './exit-status.ts';
@@ -25,7 +29,6 @@ const TIMEOUT_MS = 60_000;
 
 let outputError: unknown;
 
-/** Node's streams take longer to load than this whole program takes to run. */
 function print(lines: readonly string[]): void {
   outputError ??= writeAll(1, lines.map((line) => `${safeLine(line)}\n`).join(''));
 }
@@ -51,8 +54,8 @@ async function open(
   const show: Trace = (line) =>
     void ((request.verbosity > 1 || line.includes(' > ')) && writeAll(2, `${safeLine(line)}\n`));
   const trace = request.verbosity > 0 ? show : undefined;
+  if (trace) traceBugs((line) => void writeAll(2, `${safeLine(line)}\n`));
   if (address.kind === 'kernel') {
-    const { SgTransport } = await import('../transport/sg/sg-transport.ts');
     return new Path(
       address.name,
       { ports: [], certain: false, targetPort: null },
@@ -62,10 +65,6 @@ async function open(
       trace,
     );
   }
-  const [{ Devices }, { parseInitiatorName, parseIsid }] = await Promise.all([
-    import('../device/devices.ts'),
-    import('../transport/iscsi/identity.ts'),
-  ]);
   const { SCSIPR_INITIATOR_NAME: name, SCSIPR_ISID: isid } = process.env;
   const login = {
     initiatorName: name ? located('SCSIPR_INITIATOR_NAME', () => parseInitiatorName(name)) : undefined,

@@ -1,6 +1,7 @@
 /** The entry point of `fence_scsipr`. Pacemaker asks for the metadata without privileges, so that loads no device code. */
 import { setMaxListeners } from 'node:events';
 import { version } from '../../package.json';
+import { traceBugs } from '../bug-stacks.ts';
 import { asScsiprError, located, type ScsiprError } from '../errors.ts';
 import { readLines } from '../input/text-file.ts';
 import type { Run } from '../operations/run/context.ts';
@@ -49,6 +50,7 @@ async function runFor({ timeoutMs, verbose }: Request, stable: boolean): Promise
 }
 
 async function act(given: Given): Promise<number> {
+  if (isSet(given, 'verbose')) traceBugs((line) => void writeAll(2, `${safeLine(line)}\n`));
   if (isSet(given, 'help')) return print(help());
   if (isSet(given, 'version')) return print(`${version}\n`);
   const action = actionIn(given);

@@ -1,11 +1,10 @@
-import type Table from 'cli-table3';
-import { isPlainAscii } from '../text.ts';
+import Table from 'cli-table3';
 import { pageWidth, wrapLine } from './layout.ts';
 
 const GAP = 2;
 const NARROWEST = 18;
 
-/** cli-table3 takes time by the square of its rows. */
+/** cli-table3 takes time by the square of its rows, so a longer table is padded here. */
 const MOST_ROWS = 32;
 
 const BORDERS =
@@ -32,10 +31,8 @@ function padded(row: readonly (readonly string[])[], widths: readonly number[]):
   );
 }
 
-/** cli-table3 knows how wide each character is. It is slow to load, so plain ASCII is padded without it. */
-function measured(rows: readonly (readonly (readonly string[])[])[]): string {
-  // eslint-disable-next-line @typescript-eslint/no-require-imports
-  const layout = new (require('cli-table3') as typeof Table)({
+function drawn(rows: readonly (readonly (readonly string[])[])[]): string {
+  const layout = new Table({
     chars: CHARS,
     style: { head: [], border: [], 'padding-left': 0, 'padding-right': 0 },
   });
@@ -51,6 +48,5 @@ export function table(head: readonly string[], rows: readonly (readonly string[]
     (cells[0] ?? []).map((_, column) => cells.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0)),
   );
   const wrapped = cells.map((row) => row.map((cell, column) => wrapLine(cell, widths[column] ?? 0, true)));
-  if (cells.length <= MOST_ROWS && !isPlainAscii(cells.join())) return measured(wrapped);
-  return wrapped.flatMap((row) => padded(row, widths)).join('\n');
+  return rows.length <= MOST_ROWS ? drawn(wrapped) : wrapped.flatMap((row) => padded(row, widths)).join('\n');
 }

@@ -24,10 +24,7 @@ const refuse = (problem: string): ScsiprError => usageError(`The value is not a 
 
 /** Looser than RFC 3722, as real names hold capitals and underscores. */
 export function isIscsiName(text: string): boolean {
-  // With the i flag, compiling this range would take a millisecond at every start.
-  return (
-    /^(iqn|eui|naa)\.[\w.:@+\u00a1-\ud7ff-]+$/.test(text.toLowerCase()) && Buffer.byteLength(text) <= MAX_NAME_BYTES
-  );
+  return /^(iqn|eui|naa)\.[\w.:@+\u00a1-\ud7ff-]+$/i.test(text) && Buffer.byteLength(text) <= MAX_NAME_BYTES;
 }
 
 /** The standard's 12 digits, or what SCST leaves of them: it drops leading zeros. */

@@ -1,4 +1,3 @@
-import { isPlainAscii } from '../text.ts';
 import { Cursor, terminatedText } from './cursor.ts';
 
 /** Names an initiator port (SPC-4 7.6.4). Identifiers are lower-case hex. */
@@ -76,8 +75,7 @@ export function iscsiPort(text: string): IscsiId {
   return isid ? { protocol: 'iscsi', name, isid } : { protocol: 'iscsi', name, isid: null, suffix };
 }
 
-/** A Unicode class is slow to compile, and most names need none. */
-const isPrintable = (text: string): boolean => isPlainAscii(text) || !/[\p{Cc}\p{Cf}\ufffd]|[^\S ]/u.test(text);
+const isPrintable = (text: string): boolean => !/[\p{Cc}\p{Cf}\ufffd]|[^\S ]/u.test(text);
 
 /** Targets let in names that are no iSCSI names, and longer ones. Any will do that can be shown. */
 export const isShowable = ({ name, suffix = '' }: IscsiId): boolean =>

@@ -14,15 +14,13 @@ test('a table wraps to 100 columns, and drops an empty column', () => {
 });
 
 test('a table that cli-table3 draws looks like one that is padded without it', () => {
-  const drawn = (letter) =>
-    table(
-      ['KEY', 'EMPTY', 'NAME', 'NOTE'],
-      [
-        [letter, '', 'x'.repeat(120), 'some words'],
-        ['0xa1', '', 'y', ''],
-      ],
-    );
-  expect(drawn('é').replace('é', 'e')).toBe(drawn('e'));
+  const rows = [['0xb1', '', 'x'.repeat(120), 'some words'], ...Array(32).fill(['0xa1', '', 'y', ''])];
+  const [drawn, padded] = [32, 33].map((length) => table(['KEY', 'EMPTY', 'NAME', 'NOTE'], rows.slice(0, length)));
+  expect(padded).toBe(`${drawn}\n0xa1  y`);
+});
+
+test('a table without rows is empty', () => {
+  expect(table(['KEY', 'NAME'], [])).toBe('');
 });
 
 test('wide characters are kept whole, and the next column still lines up', () => {
@@ -31,4 +29,5 @@ test('wide characters are kept whole, and the next column still lines up', () =>
     ['iqn.a:rome', '2'],
   ];
   expect(table(['NAME', 'PORT'], rows).split('\n')).toEqual(['NAME        PORT', 'iqn.a:東京  1', 'iqn.a:rome  2']);
+  expect(table(['NAME', 'PORT'], Array(16).fill(rows).flat())).toContain('iqn.a:東京  1\niqn.a:rome  2');
 });
