@@ -27,6 +27,12 @@ const byName = ({ unit, now }) => ({
 test.each([
   ['1, the last reading', { needsAnotherReading: () => false }, { shapes: ['two disks'] }, /promise 1/],
   ['2, being fenced', { takenFromUs: () => [] }, { rivals: 1 }, /promise 2/],
+  [
+    '2, every disk of a fenced run',
+    { failsWhenFenced: (disk) => disk.stop !== undefined },
+    { shapes: ['two disks'], from: ['A1=a1 C1=c1 C1:5'], rivals: 1 },
+    /promise 2: disk 1 succeeded/,
+  ],
   ['3, an abort', { needsGood: () => false }, { losses: 1 }, /promise 3/],
   ['4, a refusal', { wasCarriedOut: () => false }, { targets: ['unsaved'] }, /promise 4/],
   ['5, an undo', { mayWithdraw: () => true }, { shapes: ['two disks'], rivals: 1 }, /promise 5/],

@@ -13,6 +13,8 @@ import { bystandersOf, footprint, hasOthersChanges, isHeldAs, shows } from './ef
 import { actionOf, isGood, meansConflict, type Ending, type Sent } from '../plan.ts';
 import type { Promises } from './promises.ts';
 
+type Heard = Omit<Sent, 'ending' | 'result'>;
+
 const DECLINING_STATUS: readonly number[] = [
   STATUS.reservationConflict,
   STATUS.busy,
@@ -46,18 +48,13 @@ function isInDoubt({ path, request, earlier }: Pick<Sent, 'path' | 'request' | '
 }
 
 /** A victim that came and went between two readings shows only in the generation. */
-function wasFleeting(
-  { request, answer, earlier }: Pick<Sent, 'request' | 'answer' | 'earlier'>,
-  later: Snapshot,
-): boolean {
-  if (request.kind !== 'pr-out' || actionOf(request) !== 'preempt' || !isGood({ answer })) return false;
+function wasFleeting(unit: Unit, sent: Heard, later: Snapshot): boolean {
+  const { request, earlier } = sent;
+  if (request.kind !== 'pr-out' || actionOf(request) !== 'preempt' || !isGood(sent)) return false;
   const { key, serviceActionKey: victim = 0n } = request;
-  return (
-    victim !== 0n && (victim !== key || isListed(earlier, key) !== true) && earlier.generation !== later.generation
-  );
+  if (victim === key && isListed(earlier, key) === true) return hasOthersChanges(unit, sent, later) === true;
+  return victim !== 0n && earlier.generation !== later.generation;
 }
-
-type Heard = Omit<Sent, 'ending' | 'result'>;
 
 /** What the device answered. `error` is one after which the command may have been carried out, such as an abort. */
 type AnswerKind = 'good' | 'conflict' | 'declined' | 'error' | 'none';
@@ -122,7 +119,7 @@ function factsOf(promises: Promises, unit: Unit, sent: Heard): Facts {
   const unseen =
     request.kind === 'reset' || (request.kind === 'spc2' && !anySpc2(earlier) && hidesOwnSpc2(unit, earlier.supported));
   const moved =
-    wasFleeting(sent, later) ||
+    wasFleeting(unit, sent, later) ||
     bystandersOf(unit, sent).length > 0 ||
     footprint(request, earlier) !== footprint(request, later);
   if (isGood(sent)) return { reading: 'sound', shown, moved, unseen, disturbed: hasOthersChanges(unit, sent, later) };

@@ -4,7 +4,7 @@ import { arrivals, departures, reservationText } from '../../../assess/sameness.
 import { ScsiprError } from '../../../errors.ts';
 import { conflicted } from '../../../scsi/answer.ts';
 import type { PrOut } from '../../../scsi/pr-out.ts';
-import { actionOf, givesNewKey, type DiskRun, type Sent, type Stop } from '../plan.ts';
+import { actionOf, givesNewKey, isGood, type DiskRun, type Sent, type Stop } from '../plan.ts';
 
 /** After a surprise the user decides. And nothing brings a victim back, so what came with that stays too. */
 export function isUndoable({ steps }: DiskRun, why: Stop): boolean {
@@ -30,7 +30,7 @@ function keyBefore({ path, request, earlier, later, result }: Sent): bigint | nu
 /** The REGISTER that takes a step back. A key in `taken` has been fenced, so no path returns to it. */
 export function wayBack({ now }: DiskRun, step: Sent, taken: ReadonlySet<bigint>): PrOut | null {
   const { request, earlier, result } = step;
-  if (!givesNewKey(request) || !(result === 'changed' || (result === 'unchanged' && taken.size > 0))) return null;
+  if (!givesNewKey(request) || !(result === 'changed' || (isGood(step) && taken.size > 0))) return null;
   // After a conflict, the key that appeared may be another host's.
   if (!(step.answer instanceof ScsiprError) && conflicted(step.answer)) return null;
   const { serviceActionKey: key = 0n, allTargetPorts } = request;
