@@ -68,6 +68,10 @@ export class Engine {
     // A disk that is slow to answer a probe must not keep the next from being changed.
     yield* this.each(passing(), (runner) => runner.ensureAccess());
     yield* this.each(passing(), (runner) => runner.verify(true));
+    // What was read later, under another name of the disk, may hold for this name too.
+    const outdated = passing().filter(({ disk }) => disk.sameIdentity.some(({ stop }) => stop?.why === 'unmet'));
+    for (const { disk } of outdated) disk.current = false;
+    yield* this.each(outdated, (runner) => runner.verify(true));
     ownKeys.failDisksIfFenced();
     if (ownKeys.fenced) yield* this.each(runners, (runner) => this.takeBack(runner));
   }

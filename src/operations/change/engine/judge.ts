@@ -52,8 +52,8 @@ function wasFleeting(unit: Unit, sent: Heard, later: Snapshot): boolean {
   const { request, earlier } = sent;
   if (request.kind !== 'pr-out' || actionOf(request) !== 'preempt' || !isGood(sent)) return false;
   const { key, serviceActionKey: victim = 0n } = request;
-  if (victim === key && isListed(earlier, key) === true) return hasOthersChanges(unit, sent, later) === true;
-  return victim !== 0n && earlier.generation !== later.generation;
+  const mayRemoveNobody = victim === 0n || (victim === key && isListed(earlier, key) === true);
+  return mayRemoveNobody ? hasOthersChanges(unit, sent, later) === true : earlier.generation !== later.generation;
 }
 
 /** What the device answered. `error` is one after which the command may have been carried out, such as an abort. */
