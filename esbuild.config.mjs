@@ -1,9 +1,11 @@
-// Builds dist/: one bundle for each executable, its code cache, the man page, completions and licences.
+// Builds dist/: one bundle for each executable, its code cache, the library with its types, the man page,
+// completions and licences.
 import { mkdirSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { bootstrap } from './.config/bootstrap.mjs';
 import { writeCodeCaches } from './.config/code-cache.mjs';
+import { declarationsOf } from './.config/declarations.mjs';
 import { lazyOclif } from './.config/lazy-oclif.mjs';
 
 process.chdir(import.meta.dirname);
@@ -12,27 +14,39 @@ const launcher = join(import.meta.dirname, 'bin/launch.js');
 /** The launcher reads ASCII, and esbuild leaves other characters in regular expressions. */
 const ascii = (code) => code.replace(/[^\0-\x7f]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
 
+const COMMON = {
+  bundle: true,
+  platform: 'node',
+  target: 'node20',
+  format: 'cjs',
+  supported: { 'dynamic-import': false },
+  loader: { '.sh': 'text' },
+  logLevel: 'warning',
+};
+
+/** One CommonJS module serves `require` and `import`, so a program that uses both has one copy. */
+async function buildLibrary() {
+  const { build } = await import('esbuild');
+  await build({ ...COMMON, entryPoints: ['src/index.ts'], outfile: 'dist/index.js' });
+  writeFileSync('dist/index.d.ts', declarationsOf('src/index.ts'));
+}
+
 async function bundle() {
   const { build } = await import('esbuild');
   mkdirSync('dist', { recursive: true });
   // V8 matches a cache to its source by length alone, so none may outlive its bundle.
   for (const name of readdirSync('dist').filter((file) => file.endsWith('.cache'))) rmSync(join('dist', name));
   const { metafile, outputFiles } = await build({
+    ...COMMON,
     entryPoints: {
       scsipr: 'src/cli/main.ts',
       'sg-persist': 'src/compat/main.ts',
       'fence-agent': 'src/fence-agent/main.ts',
     },
     outdir: 'dist',
-    bundle: true,
-    platform: 'node',
-    target: 'node20',
-    format: 'cjs',
-    supported: { 'dynamic-import': false },
     // Names are kept, for the stack of a bug.
     minifyWhitespace: true,
     minifySyntax: true,
-    loader: { '.sh': 'text' },
     // The launcher runs a bundle as it stands, as one function.
     banner: { js: '(function (module, exports, require, __filename, __dirname) {' },
     footer: { js: '})' },
@@ -42,7 +56,6 @@ async function bundle() {
     plugins: [lazyOclif(realpathSync('node_modules'))],
     write: false,
     metafile: true,
-    logLevel: 'warning',
   });
   for (const { path, text } of outputFiles) writeFileSync(path, ascii(text));
   return Object.keys(metafile.inputs).filter((path) => !path.startsWith('lazy:'));
@@ -60,6 +73,7 @@ function writeLicences(inputs) {
 
 bootstrap(import.meta.dirname);
 writeLicences(await bundle());
+await buildLibrary();
 const generated = await createRequire(import.meta.url)(launcher)
   .load('scsipr')
   .generatedFiles();

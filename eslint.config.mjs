@@ -11,6 +11,7 @@ const LAYERS = [
   'fence-agent',
   'compat',
   'target',
+  'client',
   'output',
   'operations',
   'decode',
@@ -38,6 +39,30 @@ const ASSESSING = [
   { regex: '/model/access\\.ts$', message: ASSESS_ALONE },
 ];
 
+/** They reach devices through src/client/ alone. */
+const OUTSIDE_THE_CLIENT = ['commands', 'fence-agent'];
+
+const BEHIND_THE_CLIENT = {
+  regex: `^(\\.\\./)+(${LAYERS.slice(LAYERS.indexOf('operations'), LAYERS.indexOf('input')).join('|')})/`,
+  message: 'Commands and the fence agent go through src/client/.',
+};
+
+const NOT_OURS = 'This runs in the process of whoever imports the library. Take it as an option of the client.';
+
+/** The parts of src/output/ that print, and that src/client/ must do without. */
+const PRINTING = { regex: '/output/(terminal|finish|write-all|layout|table|text/)', message: NOT_OURS };
+
+/** The process belongs to the library's caller. */
+const AS_A_GUEST = {
+  'no-console': 'error',
+  'no-restricted-properties': [
+    'error',
+    ...'env argv on once addListener exit exitCode stdin stdout stderr chdir umask title emitWarning'
+      .split(' ')
+      .map((property) => ({ object: 'process', property, message: NOT_OURS })),
+  ],
+};
+
 const NO_IO = {
   regex: '^node:|/(inspect|explain|transport(?!/iscsi/identity)|linux)/|/(engine|deadline|context|read-[a-z-]+)\\.ts',
   message: 'Assessments, results and plans do no I/O and make no sentences.',
@@ -48,6 +73,9 @@ const barring = (...patterns) => ({ 'no-restricted-imports': ['error', { pattern
 /** The layers above assess/ must ask it. The practice target enforces the model, and assesses nothing. */
 const barsOf = (layer) => [
   importingAnyOf(before(LAYERS, layer)),
+  { regex: '^node:v8$', message: 'V8 is tuned from src/cli/ alone.' },
+  ...(OUTSIDE_THE_CLIENT.includes(layer) ? [BEHIND_THE_CLIENT] : []),
+  ...(layer === 'client' ? [PRINTING] : []),
   ...(before(LAYERS, 'assess').includes(layer) && layer !== 'target' ? ASSESSING : []),
 ];
 
@@ -93,6 +121,11 @@ export default typescript.config(
   },
   LAYERS.slice(1).map((layer) => ({ files: [`src/${layer}/**`], rules: barring(...barsOf(layer)) })),
   OPERATIONS.map((folder) => ({ files: [`src/operations/${folder}/**`], rules: barring(...barsInOperations(folder)) })),
+  {
+    files: ['src/*.ts', ...LAYERS.slice(LAYERS.indexOf('client')).map((layer) => `src/${layer}/**`)],
+    ignores: ['src/output/{terminal,finish,layout}.ts'],
+    rules: AS_A_GUEST,
+  },
   { files: ['src/assess/**'], rules: barring(...barsOf('assess'), NO_IO) },
   { files: ['src/operations/run/report.ts'], rules: barring(...barsInOperations('run'), NO_IO) },
   { files: ['src/operations/change/plans/**'], rules: barring(...barsInOperations('change'), NO_IO) },

@@ -57,7 +57,8 @@ async function addProgram(lib, node, work) {
   const { name, version, type, oclif } = MANIFEST;
   put(lib, 'package.json', `${JSON.stringify({ name, version, type, oclif }, null, 2)}\n`);
   for (const folder of ['bin', 'dist']) {
-    for (const file of readdirSync(join(ROOT, folder)).filter((entry) => entry.endsWith('.js')))
+    // index.js is the library, which only npm installs.
+    for (const file of readdirSync(join(ROOT, folder)).filter((entry) => entry.endsWith('.js') && entry !== 'index.js'))
       put(lib, `${folder}/${file}`, read(`${folder}/${file}`).replace(/^#!.*\n/, ''));
   }
   const [program, addon] = [join(lib, 'bin/node'), join(lib, `dist/sgio-linux-${node.arch.name}.node`)];

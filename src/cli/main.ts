@@ -24,6 +24,7 @@ export function catalogFor(terminal: Terminal): Catalog {
       const commands = await (await import('./manifest.ts')).describeCommands();
       return (shell === 'bash' ? bashCompletion : zshCompletion)(commands);
     },
+    tuneV8: async (work) => (await import('./tune-v8.ts')).tuneV8(work),
   };
   return catalog;
 }

@@ -1,10 +1,10 @@
 import * as Flags from '@oclif/core/flags';
-import { usageError } from '../errors.ts';
-import { check } from '../operations/inspect/check.ts';
+import { READS } from '../client/reads.ts';
 import { checkView } from '../output/text/reading.ts';
-import { addressesIn, DeviceCommand, type Job } from './shared/device-command.ts';
-import { anyKeyFlag, deviceFlags, keyFlag, secondsFlag, typeFlag } from './shared/flags.ts';
-import { hostFlags, hostsIn } from './shared/host-flags.ts';
+import type { View } from '../output/text/view.ts';
+import { DeviceCommand } from './shared/device-command.ts';
+import { deviceFlags, keyFlag, secondsFlag, typeFlag } from './shared/flags.ts';
+import { hostFlags } from './shared/host-flags.ts';
 
 export default class Check extends DeviceCommand {
   static override summary = 'Exit 0 if the state is as you say, and 36 if not.';
@@ -16,7 +16,7 @@ export default class Check extends DeviceCommand {
   static override flags = {
     registered: keyFlag({ summary: 'This key is registered.', multiple: true }),
     'not-registered': keyFlag({ summary: 'This key is not registered.', multiple: true }),
-    holder: anyKeyFlag({ summary: 'This key holds the reservation. Under type 7 or 8, every registered key does.' }),
+    holder: keyFlag({ summary: 'This key holds the reservation. Under type 7 or 8, every registered key does.' }),
     type: typeFlag({ summary: 'A reservation of this type is in place.' }),
     free: Flags.boolean({ summary: 'There is no reservation and no registration.' }),
     'all-paths': Flags.boolean({ summary: 'Every local path is registered, with a --registered key if any is given.' }),
@@ -27,37 +27,9 @@ export default class Check extends DeviceCommand {
     ...deviceFlags,
   };
 
-  async job(): Promise<Job> {
-    const parsed = await this.parse(Check);
-    const { flags } = parsed;
-    const {
-      registered = [],
-      'not-registered': notRegistered = [],
-      holder,
-      type,
-      free,
-      writable,
-      aptpl,
-      wait = 0,
-    } = flags;
-    const allPaths = flags['all-paths'];
-    const given = [...registered, ...notRegistered, holder, type, aptpl].some((value) => value !== undefined);
-    if (!given && !free && !allPaths && !writable) {
-      throw usageError(
-        'There is nothing to check.',
-        'Give a condition, such as --registered KEY. See `scsipr check --help`.',
-      );
-    }
-    const addresses = addressesIn(parsed);
-    const conditions = { registered, notRegistered, holder, type, free, allPaths, writable, aptpl };
-    const hosts = await hostsIn(flags);
-    const across = hosts && (await import('../operations/cluster/across-hosts.ts'));
-    return {
-      settings: parsed.flags,
-      addresses,
-      view: checkView,
-      execute: (run) =>
-        across ? across.checkAcross(addresses, run, conditions, wait, hosts) : check(addresses, run, conditions, wait),
-    };
+  protected readonly method = READS.check;
+
+  protected view(): View {
+    return checkView;
   }
 }

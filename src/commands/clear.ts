@@ -1,12 +1,8 @@
-import { clear } from '../operations/change/plans/clear.ts';
-import { changeJob, DeviceCommand, type Job } from './shared/device-command.ts';
+import { CHANGES } from '../client/changes.ts';
+import { ChangeCommand } from './shared/change-command.ts';
 import { changeFlags, keyFlag } from './shared/flags.ts';
 
-/** "scsipr" and two random letters, so that one left behind shows where it came from. */
-const temporaryKey = (): bigint =>
-  (0x736373697072n << 16n) | BigInt(0x4141 + 0x100 * Math.floor(Math.random() * 26) + Math.floor(Math.random() * 26));
-
-export default class Clear extends DeviceCommand {
+export default class Clear extends ChangeCommand {
   static override summary = 'Remove the reservation and every registration.';
   static override description =
     'Afterwards any host may write, a fenced one too. It shows what will be lost and asks; off a terminal it needs --yes.';
@@ -19,8 +15,5 @@ export default class Clear extends DeviceCommand {
     ...changeFlags,
   };
 
-  async job(): Promise<Job> {
-    const parsed = await this.parse(Clear);
-    return changeJob(parsed, clear(parsed.flags, temporaryKey()));
-  }
+  protected readonly method = CHANGES.clear;
 }

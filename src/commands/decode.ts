@@ -1,11 +1,10 @@
 import { existsSync } from 'node:fs';
 import * as Args from '@oclif/core/args';
 import type { Command } from '@oclif/core/command';
+import { decodeFile, READING_KINDS } from '../client/decode.ts';
 import { usageError } from '../errors.ts';
 import { readText } from '../input/text-file.ts';
-import { decodePaste } from '../decode/paste.ts';
-import { READING_KINDS } from '../decode/reply.ts';
-import { deviceDocument, documentOf, type Document } from '../output/document.ts';
+import type { Document } from '../output/document.ts';
 import { readingView } from '../output/text/reading.ts';
 import { ScsiprCommand } from './shared/base.ts';
 import { json } from './shared/flags.ts';
@@ -48,7 +47,6 @@ export default class Decode extends ScsiprCommand {
       );
     }
     const file = (kind ? second : first) ?? '-';
-    const parts = decodePaste(readText(file), file, kind);
-    return this.print(documentOf(parts.map((part) => deviceDocument({ ...part, unitAttentions: [] }))), readingView);
+    return this.print(decodeFile(readText(file), file, kind), readingView);
   }
 }

@@ -1,10 +1,9 @@
 import * as Flags from '@oclif/core/flags';
-import { fence } from '../operations/change/plans/fence.ts';
-import { DEFAULT_TYPE } from '../scsi/reservation-type.ts';
-import { changeJob, DeviceCommand, type Job } from './shared/device-command.ts';
+import { CHANGES } from '../client/changes.ts';
+import { ChangeCommand } from './shared/change-command.ts';
 import { changeFlags, keyFlag, ownKey, typeFlag } from './shared/flags.ts';
 
-export default class Fence extends DeviceCommand {
+export default class Fence extends ChangeCommand {
   static override summary = "Remove a host's key, abort its I/O, and prove that it is shut out.";
   static override description =
     "It succeeds only if the victim's key is gone from every device and a reservation is in place. Through a kernel path it never registers the caller, so a fenced node cannot fence back.";
@@ -20,9 +19,5 @@ export default class Fence extends DeviceCommand {
     ...changeFlags,
   };
 
-  async job(): Promise<Job> {
-    const parsed = await this.parse(Fence);
-    const { key, victim, type = DEFAULT_TYPE, 'allow-no-abort': allowNoAbort, strict } = parsed.flags;
-    return changeJob(parsed, fence({ key, victim, type, allowNoAbort, strict }));
-  }
+  protected readonly method = CHANGES.fence;
 }

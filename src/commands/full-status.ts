@@ -1,3 +1,4 @@
+import { READS } from '../client/reads.ts';
 import { ReadCommand } from './shared/read-command.ts';
 
 export default class FullStatus extends ReadCommand {
@@ -11,5 +12,5 @@ export default class FullStatus extends ReadCommand {
     Object.entries(ReadCommand.flags).filter(([name]) => name !== 'no-full-status'),
   ) as typeof ReadCommand.flags;
 
-  protected readonly action = 'full-status';
+  protected readonly method = READS.fullStatus;
 }

@@ -1,9 +1,10 @@
-import { status } from '../operations/inspect/status.ts';
+import { READS } from '../client/reads.ts';
 import { holderView } from '../output/text/status.ts';
-import { addressesIn, DeviceCommand, type Job } from './shared/device-command.ts';
+import type { View } from '../output/text/view.ts';
+import type { Parsed } from './shared/client-command.ts';
+import { DeviceCommand } from './shared/device-command.ts';
 import { deviceFlags } from './shared/flags.ts';
-import { hostFlags, hostsIn } from './shared/host-flags.ts';
-import { hostsJob } from './shared/hosts-job.ts';
+import { hostFlags, hostsViewOr } from './shared/host-flags.ts';
 
 export default class Holder extends DeviceCommand {
   static override summary = 'Show who holds a device, on what evidence, and how to get it back.';
@@ -14,11 +15,9 @@ export default class Holder extends DeviceCommand {
   ];
   static override flags = { ...hostFlags, ...deviceFlags };
 
-  async job(): Promise<Job> {
-    const parsed = await this.parse(Holder);
-    const addresses = addressesIn(parsed);
-    const hosts = await hostsIn(parsed.flags);
-    if (hosts) return hostsJob(parsed.flags, addresses, hosts);
-    return { settings: parsed.flags, addresses, view: holderView, execute: (run) => status(addresses, run, 'holder') };
+  protected readonly method = READS.holder;
+
+  protected view(flags: Parsed['flags']): Promise<View> {
+    return hostsViewOr(holderView, flags);
   }
 }

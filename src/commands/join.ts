@@ -1,9 +1,8 @@
-import { join } from '../operations/change/plans/join.ts';
-import { DEFAULT_TYPE } from '../scsi/reservation-type.ts';
-import { changeJob, DeviceCommand, type Job } from './shared/device-command.ts';
+import { CHANGES } from '../client/changes.ts';
+import { ChangeCommand } from './shared/change-command.ts';
 import { aptpl, changeFlags, ownKey, typeFlag, TYPES } from './shared/flags.ts';
 
-export default class Join extends DeviceCommand {
+export default class Join extends ChangeCommand {
   static override summary = 'Register on every path, and reserve if nothing is reserved.';
   static override description = 'It is safe to repeat, and for several hosts to run at once.';
   static override examples = ['scsipr join /dev/mapper/mpatha /dev/mapper/mpathb --key a1'];
@@ -14,9 +13,5 @@ export default class Join extends DeviceCommand {
     ...changeFlags,
   };
 
-  async job(): Promise<Job> {
-    const parsed = await this.parse(Join);
-    const { key, type = DEFAULT_TYPE, aptpl: persist } = parsed.flags;
-    return changeJob(parsed, join({ key, type, aptpl: persist }));
-  }
+  protected readonly method = CHANGES.join;
 }

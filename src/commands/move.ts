@@ -1,10 +1,9 @@
 import * as Flags from '@oclif/core/flags';
-import { usageError } from '../errors.ts';
-import { move } from '../operations/change/plans/move.ts';
-import { changeJob, DeviceCommand, type Job } from './shared/device-command.ts';
+import { CHANGES } from '../client/changes.ts';
+import { ChangeCommand } from './shared/change-command.ts';
 import { aptpl, changeFlags, keyFlag, numberFlag, ownKey, transportIdFlag } from './shared/flags.ts';
 
-export default class Move extends DeviceCommand {
+export default class Move extends ChangeCommand {
   static override summary = 'Register another initiator and hand it the reservation (REGISTER AND MOVE).';
   static override description = 'Only the holder can, and not under type 7 or 8.';
   static override examples = [
@@ -14,22 +13,13 @@ export default class Move extends DeviceCommand {
     key: ownKey,
     'new-key': keyFlag({ summary: 'The key that the destination gets.', required: true }),
     to: transportIdFlag({ summary: 'The destination, as full-status prints it.', required: true }),
-    'target-port': numberFlag(
-      'N',
-      0,
-      0xffff,
-    )({ summary: "The destination's relative target port. By default, where it is registered, or else this path's." }),
+    'target-port': numberFlag({
+      summary: "The destination's relative target port. By default, where it is registered, or else this path's.",
+    }),
     unregister: Flags.boolean({ summary: 'Unregister this path afterwards.' }),
     aptpl,
     ...changeFlags,
   };
 
-  async job(): Promise<Job> {
-    const parsed = await this.parse(Move);
-    const { flags } = parsed;
-    const [to, ...surplus] = flags.to;
-    if (!to || surplus.length > 0)
-      throw usageError('--to needs exactly one TransportID.', 'A reservation moves to one initiator.');
-    return changeJob(parsed, move({ ...flags, to, newKey: flags['new-key'], targetPort: flags['target-port'] }));
-  }
+  protected readonly method = CHANGES.move;
 }

@@ -1,8 +1,8 @@
-import { release } from '../operations/change/plans/release.ts';
-import { changeJob, DeviceCommand, type Job } from './shared/device-command.ts';
+import { CHANGES } from '../client/changes.ts';
+import { ChangeCommand } from './shared/change-command.ts';
 import { changeFlags, element, ownKey, typeFlag } from './shared/flags.ts';
 
-export default class Release extends DeviceCommand {
+export default class Release extends ChangeCommand {
   static override summary = 'Release the reservation, and stay registered.';
   static override description = 'Only the holder can. A release by anyone else does nothing, and exits 14.';
   static override examples = ['scsipr release /dev/sdb --key a1'];
@@ -13,8 +13,5 @@ export default class Release extends DeviceCommand {
     ...changeFlags,
   };
 
-  async job(): Promise<Job> {
-    const parsed = await this.parse(Release);
-    return changeJob(parsed, release(parsed.flags));
-  }
+  protected readonly method = CHANGES.release;
 }

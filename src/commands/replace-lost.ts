@@ -1,8 +1,8 @@
-import { replaceLost } from '../operations/change/plans/replace-lost.ts';
-import { changeJob, DeviceCommand, type Job } from './shared/device-command.ts';
+import { CHANGES } from '../client/changes.ts';
+import { ChangeCommand } from './shared/change-command.ts';
 import { aptpl, changeFlags, ownKey, typeFlag, TYPES } from './shared/flags.ts';
 
-export default class ReplaceLost extends DeviceCommand {
+export default class ReplaceLost extends ChangeCommand {
   static override summary = 'Start again on a device that reports its reservations lost.';
   static override description = 'Stop every host that uses the device first. It asks; off a terminal it needs --yes.';
   static override examples = ['scsipr replace-lost /dev/sdb --key a1 --type wero'];
@@ -13,8 +13,5 @@ export default class ReplaceLost extends DeviceCommand {
     ...changeFlags,
   };
 
-  async job(): Promise<Job> {
-    const parsed = await this.parse(ReplaceLost);
-    return changeJob(parsed, replaceLost(parsed.flags));
-  }
+  protected readonly method = CHANGES.replaceLost;
 }

@@ -1,3 +1,4 @@
+import { READS } from '../client/reads.ts';
 import { ReadCommand } from './shared/read-command.ts';
 
 export default class Reservation extends ReadCommand {
@@ -7,5 +8,5 @@ export default class Reservation extends ReadCommand {
     'scsipr reservation iscsi://192.0.2.10/iqn.2003-01.org.example:store/1 --hex',
   ];
 
-  protected readonly action = 'reservation';
+  protected readonly method = READS.reservation;
 }

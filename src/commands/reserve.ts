@@ -1,8 +1,8 @@
-import { reserve } from '../operations/change/plans/reserve.ts';
-import { changeJob, DeviceCommand, type Job } from './shared/device-command.ts';
+import { CHANGES } from '../client/changes.ts';
+import { ChangeCommand } from './shared/change-command.ts';
 import { changeFlags, element, ownKey, typeFlag, TYPES } from './shared/flags.ts';
 
-export default class Reserve extends DeviceCommand {
+export default class Reserve extends ChangeCommand {
   static override summary = 'Reserve the device under a registered key.';
   static override description = 'Register first. To do both in one step, use join or takeover.';
   static override examples = ['scsipr reserve /dev/sdb --key a1 --type write-exclusive-registrants-only'];
@@ -13,8 +13,5 @@ export default class Reserve extends DeviceCommand {
     ...changeFlags,
   };
 
-  async job(): Promise<Job> {
-    const parsed = await this.parse(Reserve);
-    return changeJob(parsed, reserve(parsed.flags));
-  }
+  protected readonly method = CHANGES.reserve;
 }

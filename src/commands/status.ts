@@ -1,18 +1,11 @@
 import * as Flags from '@oclif/core/flags';
-import type { DeviceAddress } from '../device/address.ts';
-import { usageError } from '../errors.ts';
-import { status } from '../operations/inspect/status.ts';
+import { READS } from '../client/reads.ts';
 import { statusView } from '../output/text/status.ts';
-import { addressesIn, DeviceCommand, type Job, type Parsed } from './shared/device-command.ts';
+import type { View } from '../output/text/view.ts';
+import type { Parsed } from './shared/client-command.ts';
+import { DeviceCommand } from './shared/device-command.ts';
 import { deviceFlags } from './shared/flags.ts';
-import { hostFlags, hostsIn } from './shared/host-flags.ts';
-import { hostsJob } from './shared/hosts-job.ts';
-
-async function everyLocalDevice({ args, flags }: Parsed): Promise<DeviceAddress[]> {
-  if (args.device ?? flags['devices-from'])
-    throw usageError('--all takes no devices.', 'Give either one or the other.');
-  return (await import('../device/linux/local-devices.ts')).localDevices();
-}
+import { hostFlags, hostsViewOr } from './shared/host-flags.ts';
 
 export default class Status extends DeviceCommand {
   static override summary = 'Show who holds a device, who is registered, and who may read and write.';
@@ -30,11 +23,9 @@ export default class Status extends DeviceCommand {
     ...deviceFlags,
   };
 
-  async job(): Promise<Job> {
-    const parsed = await this.parse(Status);
-    const addresses = parsed.flags.all ? await everyLocalDevice(parsed) : addressesIn(parsed);
-    const hosts = await hostsIn(parsed.flags);
-    if (hosts) return hostsJob(parsed.flags, addresses, hosts);
-    return { settings: parsed.flags, addresses, view: statusView, execute: (run) => status(addresses, run, 'status') };
+  protected readonly method = READS.status;
+
+  protected view(flags: Parsed['flags']): Promise<View> {
+    return hostsViewOr(statusView, flags);
   }
 }

@@ -1,9 +1,9 @@
 import * as Flags from '@oclif/core/flags';
-import { takeover } from '../operations/change/plans/takeover.ts';
-import { changeJob, DeviceCommand, type Job } from './shared/device-command.ts';
-import { anyKeyFlag, aptpl, changeFlags, ownKey, typeFlag, TYPES } from './shared/flags.ts';
+import { CHANGES } from '../client/changes.ts';
+import { ChangeCommand } from './shared/change-command.ts';
+import { aptpl, changeFlags, keyFlag, ownKey, typeFlag, TYPES } from './shared/flags.ts';
 
-export default class Takeover extends DeviceCommand {
+export default class Takeover extends ChangeCommand {
   static override summary = 'Make this host the holder, from any state.';
   static override description =
     'Of two hosts that race with the same --expect-holder, exactly one wins. Without --expect-holder it asks; off a terminal it needs --yes.';
@@ -11,7 +11,7 @@ export default class Takeover extends DeviceCommand {
   static override flags = {
     key: ownKey,
     type: typeFlag({ summary: `${TYPES}.`, required: true }),
-    'expect-holder': anyKeyFlag({
+    'expect-holder': keyFlag({
       summary: 'Change nothing if a key other than this one holds it. 0 expects it to be free.',
     }),
     abort: Flags.boolean({ summary: "Abort the old holder's queued commands too (PREEMPT AND ABORT)." }),
@@ -19,8 +19,5 @@ export default class Takeover extends DeviceCommand {
     ...changeFlags,
   };
 
-  async job(): Promise<Job> {
-    const parsed = await this.parse(Takeover);
-    return changeJob(parsed, takeover({ ...parsed.flags, expectHolder: parsed.flags['expect-holder'] }));
-  }
+  protected readonly method = CHANGES.takeover;
 }

@@ -1,10 +1,9 @@
 import * as Flags from '@oclif/core/flags';
-import { usageError } from '../errors.ts';
-import { unregister } from '../operations/change/plans/unregister.ts';
-import { changeJob, DeviceCommand, type Job } from './shared/device-command.ts';
+import { CHANGES } from '../client/changes.ts';
+import { ChangeCommand } from './shared/change-command.ts';
 import { changeFlags, keyFlag } from './shared/flags.ts';
 
-export default class Unregister extends DeviceCommand {
+export default class Unregister extends ChangeCommand {
   static override summary = "Remove this host's registration.";
   static override description =
     'If it holds the reservation, that is released with it. On a multipath map, every path is unregistered.';
@@ -18,11 +17,5 @@ export default class Unregister extends DeviceCommand {
     ...changeFlags,
   };
 
-  async job(): Promise<Job> {
-    const parsed = await this.parse(Unregister);
-    const { key, 'ignore-existing': any } = parsed.flags;
-    if (key === undefined && !any)
-      throw usageError('No key was given.', 'Give --key, or --ignore-existing for whatever key the path has.');
-    return changeJob(parsed, unregister({ key }));
-  }
+  protected readonly method = CHANGES.unregister;
 }

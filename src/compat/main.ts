@@ -66,12 +66,14 @@ async function open(
     );
   }
   const { SCSIPR_INITIATOR_NAME: name, SCSIPR_ISID: isid } = process.env;
+  const devices = new Devices(trace);
   const login = {
+    facts: devices.facts,
     initiatorName: name ? located('SCSIPR_INITIATOR_NAME', () => parseInitiatorName(name)) : undefined,
     isid: isid ? located('SCSIPR_ISID', () => parseIsid(isid)) : undefined,
+    env: process.env,
     stable: request.kind === 'out',
   };
-  const devices = new Devices(trace);
   Object.assign(progress, { close: () => devices.close(), overUrl: true });
   return devices.urlPath(address, login, notes, deadline);
 }

@@ -6,8 +6,8 @@ import type { Link } from '../transport/iscsi/link.ts';
 import { IscsiPool } from '../transport/iscsi/pool.ts';
 import type { Trace } from '../transport/transport.ts';
 import type { DeviceAddress, UrlAddress } from './address.ts';
+import { HostFacts } from './host-facts.ts';
 import { identify } from './identify.ts';
-import { livePorts } from './linux/host-ports.ts';
 import { identityFor, type Login } from './login.ts';
 import { readLuns } from './luns.ts';
 import { Notes } from './notes.ts';
@@ -20,23 +20,30 @@ function referenceTo({ name }: UrlAddress, { initiatorName, isid, secretFlags = 
   return [name, ...flags, ...secretFlags].map(shellQuoted).join(' ');
 }
 
-/** Opens devices, and keeps their sessions and descriptors until the run ends. */
+/** Opens devices, and keeps their descriptors until the run ends. Their sessions end with it too, unless they are `kept`. */
 export class Devices {
   readonly pool: IscsiPool;
+  readonly facts = new HostFacts();
   private readonly kernelUnits = new Set<Unit>();
   /** Kept, so that a later line of a batch knows what an earlier one did on the same nexus. */
   private readonly urlUnits = new Map<string, Unit>();
   private readonly lunLists = new Map<Link, Promise<LunList>>();
+  private closed = false;
 
-  constructor(private readonly trace?: Trace) {
-    this.pool = new IscsiPool(trace);
+  constructor(
+    private readonly trace?: Trace,
+    private readonly kept?: IscsiPool,
+  ) {
+    this.pool = kept ?? new IscsiPool();
+    this.pool.trace = trace;
   }
 
   async open(address: DeviceAddress, login: Login, deadline: Deadline): Promise<Unit> {
     if (address.kind === 'iscsi') return this.openUrl(address, login, deadline);
     const { openKernelUnit } = await import('./linux/open-kernel.ts');
-    const unit = await openKernelUnit(address, deadline, this.trace);
+    const unit = await openKernelUnit(address, this.facts, deadline, this.trace);
     this.kernelUnits.add(unit);
+    if (this.closed) this.release(unit);
     return unit;
   }
 
@@ -73,13 +80,17 @@ export class Devices {
   }
 
   async close(): Promise<void> {
+    this.closed = true;
     for (const unit of this.kernelUnits) this.release(unit);
-    await this.pool.close();
+    if (!this.kept) await this.pool.close();
   }
 
   private async openUrl(address: UrlAddress, login: Login, deadline: Deadline): Promise<Unit> {
-    const { portal, target, lun } = address.url;
-    const { name, isid, stable } = identityFor(login);
+    const { target, lun } = address.url;
+    const wanted = identityFor(login);
+    const { name, isid, stable } = wanted;
+    // Two portals that share a session are one nexus, and go by the first one's address.
+    const { portal } = stable ? (await this.pool.link(address.url, wanted, login, deadline)).options : address.url;
     const key = [portal.host, portal.port, target, lun, name, isid].join(' ');
     const reference = referenceTo(address, login);
     const earlier = stable ? this.urlUnits.get(key) : undefined;
@@ -98,7 +109,8 @@ export class Devices {
       deadPaths: [],
       map: null,
       partOf: null,
-      host: { ports: livePorts() },
+      host: { ports: this.facts.ports },
+      facts: this.facts,
       notes,
     };
     if (stable) this.urlUnits.set(key, unit);

@@ -1,6 +1,7 @@
 import type { ScsiprError } from '../errors.ts';
 import type { IdleState } from '../scsi/alua.ts';
 import type { TransportId } from '../scsi/transport-id.ts';
+import type { HostFacts } from './host-facts.ts';
 import type { Identity } from './identify.ts';
 import type { Notes } from './notes.ts';
 import type { Path, Route } from './path.ts';
@@ -27,6 +28,8 @@ export interface Unit {
   /** The map that it is merely one path of. */
   readonly partOf: string | null;
   readonly host?: HostNames;
+  /** What the run that opened it has read of this host. */
+  readonly facts?: HostFacts;
   readonly notes: Notes;
 }
 

@@ -1,5 +1,5 @@
+import { formatKey } from '../client/agent.ts';
 import { ScsiprError } from '../errors.ts';
-import { formatKey } from '../scsi/key.ts';
 import { listOf } from '../text.ts';
 import type { NamedNode } from './named-node.ts';
 

@@ -1,7 +1,7 @@
 /** The node that an action is about, and its key. The derivation is fence_scsi's, and so may never change. */
 import { createHash } from 'node:crypto';
+import { formatKey } from '../client/agent.ts';
 import { ScsiprError, usageError } from '../errors.ts';
-import { formatKey } from '../scsi/key.ts';
 import type { Cluster, ClusterNode } from './corosync.ts';
 import type { KeyMethod } from './request.ts';
 

@@ -1,9 +1,7 @@
 /** Checks every parameter, before anything is asked of corosync or of a device. */
-import { isSingle, isWithheld, notADevice, parseDevice, type DeviceAddress } from '../device/address.ts';
-import { tooManyDevices } from '../device/luns.ts';
+import { parseKey, singleDisks } from '../client/agent.ts';
 import { located, usageError } from '../errors.ts';
 import { LIMITS } from '../limits.ts';
-import { parseKey } from '../scsi/key.ts';
 import { listOf } from '../text.ts';
 import type { Given } from './given.ts';
 import { ACTIONS, PARAMETERS, type Action } from './parameters.ts';
@@ -11,7 +9,7 @@ import { ACTIONS, PARAMETERS, type Action } from './parameters.ts';
 export type KeyMethod = 'id' | 'hash';
 
 export interface Request {
-  readonly addresses: readonly DeviceAddress[];
+  readonly devices: readonly string[];
   readonly node: string | undefined;
   readonly key: bigint | undefined;
   readonly method: KeyMethod;
@@ -65,20 +63,15 @@ export function parseNodeKey(text: string): bigint {
   return key;
 }
 
-function addressesIn(list: string): DeviceAddress[] {
+function devicesIn(list: string): string[] {
   const names = [...new Set(list.split(/[\s,]+/).filter(Boolean))];
-  if (names.length > LIMITS.devices) throw tooManyDevices();
   if (names.length === 0)
     throw usageError(
       'No devices were given, and none are guessed from volume groups.',
       'Name every shared disk, as in devices=/dev/mapper/mpatha,/dev/mapper/mpathb.',
     );
-  return names.map((name, index) => {
-    const address = parseDevice(name, index + 1);
-    if (isWithheld(address)) throw notADevice(`Device ${index + 1}`);
-    if (isSingle(address)) return address;
-    throw usageError(`The URL of device ${index + 1} names no single LUN.`, 'End the URL with /target/lun.');
-  });
+  singleDisks(names);
+  return names;
 }
 
 export function requestIn(given: Given): Request {
@@ -87,7 +80,7 @@ export function requestIn(given: Given): Request {
     throw usageError('key_value is neither id nor hash.', 'Use the one that the other nodes use.');
   const timeoutMs = millisecondsOf(given, 'power_timeout');
   return {
-    addresses: addressesIn(valueOf(given, 'devices')),
+    devices: devicesIn(valueOf(given, 'devices')),
     node: valueOf(given, 'nodename') || valueOf(given, 'plug') || undefined,
     key: key ? located('key', () => parseNodeKey(key)) : undefined,
     method,

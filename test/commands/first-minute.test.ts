@@ -32,7 +32,8 @@ describe('short flags', () => {
   test.each(['-j -v -y -k a1 -t we', '-jvy -ka1 -t=1', '-yvjk a1 -twe'])('%s, in a batch line', async (flags) => {
     const line = { where: 'line 1', text: `reserve /dev/null ${flags}` };
     const { job } = await parseBatchLine(line, {}, catalogFor(new Terminal()));
-    expect(job.settings).toMatchObject({ json: true, verbose: true, yes: true, key: 0xa1n, type: 1 });
+    expect(job.settings).toMatchObject({ trace: expect.any(Function), yes: true });
+    expect((await job.load()).change.intent).toMatchObject({ key: 0xa1n, type: 1 });
   });
 
   test.each([

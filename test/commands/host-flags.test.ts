@@ -1,5 +1,5 @@
 import { afterAll, afterEach, expect, test, vi } from 'vitest';
-import { hostsIn } from '../../src/commands/shared/host-flags.ts';
+import { hostsIn } from '../../src/client/hosts.ts';
 import { scratch } from '../support/cli.ts';
 
 const folder = scratch();
@@ -14,7 +14,7 @@ test('no flag means no other host', async () => {
 
 test('lists and files are joined, each host once', async () => {
   const file = folder.write('hosts', '# rack 1\r\nb\r\n\r\nc  # spare\r\n');
-  expect(await hostsIn({ hosts: ['a, b,', 'a'], 'hosts-from': file, sudo: true })).toEqual({
+  expect(await hostsIn({ hosts: ['a, b,', 'a'], hostsFrom: file, sudo: true })).toEqual({
     names: ['a', 'b', 'c'],
     sudo: true,
   });
@@ -48,8 +48,8 @@ test.each([
 test.each([
   ['--sudo is for', { sudo: true }],
   ['--hosts names no host', { hosts: [' ,'] }],
-  ['names no host', { 'hosts-from': folder.write('empty', '# none\n') }],
-  ['line 2 is not a host name', { 'hosts-from': folder.write('ini', 'a\n[db]\n') }],
+  ['names no host', { hostsFrom: folder.write('empty', '# none\n') }],
+  ['line 2 is not a host name', { hostsFrom: folder.write('ini', 'a\n[db]\n') }],
   ['limit of 1024', { hosts: Array.from({ length: 1025 }, (_, index) => `n${index}`) }],
   ['ENOENT', { inventory: `${folder.path}/a,b` }],
   ['needs ansible-inventory', { inventory: folder.write('inventory', 'a\n') }],

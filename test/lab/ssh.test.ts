@@ -2,7 +2,7 @@ import { execFileSync, spawn } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
-import { hostsIn } from '../../src/commands/shared/host-flags.ts';
+import { hostsIn } from '../../src/client/hosts.ts';
 import { ROOT, scratch } from '../support/cli.ts';
 import { ask } from '../support/hosts.ts';
 import { freePort, isListening, stop, until } from '../support/process.ts';

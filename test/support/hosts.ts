@@ -5,6 +5,7 @@ import { askHosts } from '../../src/operations/cluster/ask-hosts.ts';
 export const runWith = (settings) => ({
   timeoutMs: 30_000,
   signal: new AbortController().signal,
+  ssh: process.env.SCSIPR_SSH?.trim() || undefined,
   progress: () => undefined,
   ...settings,
 });

@@ -1,17 +1,15 @@
 /** Reads a batch file into jobs, with the same parser and checks as a command line gets. */
-import { isWithheld, notADevice } from '../../device/address.ts';
+import { checkedForBatch, lineCounter, type BatchLine } from '../../client/batch.ts';
+import type { Settings } from '../../client/settings.ts';
 import { asScsiprError, ScsiprError, usageError } from '../../errors.ts';
 import { readLines, type Line } from '../../input/text-file.ts';
 import { splitWords } from '../../input/words.ts';
-import { LIMITS } from '../../limits.ts';
+import type { View } from '../../output/text/view.ts';
 import type { Catalog } from '../shared/base.ts';
-import { checkJob, DeviceCommand, type Job, type JobSettings } from '../shared/device-command.ts';
+import { DeviceCommand } from '../shared/device-command.ts';
 
-export interface BatchLine {
-  readonly where: string;
-  readonly number: number;
-  readonly command: string;
-  readonly job: Job;
+export interface FileLine extends BatchLine {
+  readonly view: View;
 }
 
 /** Names the lines that were written for another program. */
@@ -36,11 +34,7 @@ function refuseForeign(words: readonly string[]): void {
   }
 }
 
-export async function parseBatchLine(
-  { where, text }: Line,
-  defaults: JobSettings,
-  catalog: Catalog,
-): Promise<BatchLine> {
+export async function parseBatchLine({ where, text }: Line, defaults: Settings, catalog: Catalog): Promise<FileLine> {
   try {
     const words = splitWords(text);
     refuseForeign(words);
@@ -49,35 +43,17 @@ export async function parseBatchLine(
     if (argv.some((word) => word === '--hold' || /^(--[\w-]+=)?-$/.test(word))) {
       throw usageError('a line can neither use --hold nor read standard input.', 'Run that command by itself.');
     }
-    const job = await command.job();
-    const stray = job.addresses.findIndex(isWithheld);
-    if (stray >= 0) throw notADevice(`device ${stray + 1}`);
-    const own = Object.entries(job.settings).filter(([, value]) => value !== undefined);
-    const settings = { ...defaults, ...Object.fromEntries(own) };
-    if (name === 'full-status' && settings['no-full-status'] === true)
-      throw usageError('full-status cannot run under --no-full-status.', 'Use `status` or `keys` on that line.');
-    checkJob({ ...job, settings });
-    return { where, number: Number(/\d+$/.exec(where)?.[0]), command: name, job: { ...job, settings } };
+    const { job, view } = await command.prepare(defaults);
+    return { where, number: Number(/\d+$/.exec(where)?.[0]), command: name, job: checkedForBatch(job), view };
   } catch (error) {
     const { code, message, hint } = asScsiprError(error);
     throw new ScsiprError(code, `${where}: ${message}`, hint);
   }
 }
 
-export async function readBatch(path: string, defaults: JobSettings, catalog: Catalog): Promise<BatchLine[]> {
-  const lines: BatchLine[] = [];
-  let devices = 0;
-  for (const line of readLines(path)) {
-    const parsed = await parseBatchLine(line, defaults, catalog);
-    lines.push(parsed);
-    if ((devices += parsed.job.addresses.length) > LIMITS.batchDevices) {
-      throw usageError(
-        `${line.where}: the batch names more than the limit of ${LIMITS.batchDevices} devices in all.`,
-        'Split it over several runs.',
-      );
-    }
-  }
-  if (lines.length === 0)
-    throw usageError('The batch holds no command.', 'Write one on each line, such as: register /dev/sdb --key a1');
+export async function readBatch(path: string, defaults: Settings, catalog: Catalog): Promise<FileLine[]> {
+  const lines: FileLine[] = [];
+  const counted = lineCounter();
+  for (const line of readLines(path)) lines.push(counted(await parseBatchLine(line, defaults, catalog)));
   return lines;
 }

@@ -2,7 +2,7 @@ import { stripVTControlCharacters } from 'node:util';
 import { Command } from '@oclif/core/command';
 import type { Config } from '@oclif/core/config';
 import type { Input, ParserOutput } from '@oclif/core/parser';
-import { ScsiprError, usageError } from '../../errors.ts';
+import { usageError } from '../../errors.ts';
 import type { Document } from '../../output/document.ts';
 import type { Terminal } from '../../output/terminal.ts';
 import type { View } from '../../output/text/view.ts';
@@ -20,10 +20,11 @@ type Parsable = Record<string, unknown>;
 export const wantsJson = (argv: readonly string[]): boolean =>
   argv.slice(0, argv.includes('--') ? argv.indexOf('--') : undefined).some((word) => /^(--json$|-[vy]*j)/.test(word));
 
-/** What commands need of the list of all commands. It is passed down, as that list imports them. */
+/** What commands need of the program as a whole. It is passed down, as the list of all commands imports them. */
 export interface Catalog {
   find(words: readonly string[]): Promise<{ name: string; command: ScsiprCommand; argv: string[] }>;
   completionScript(shell: string): Promise<string>;
+  tuneV8(work: 'sweep' | 'lean' | 'idle'): Promise<void>;
 }
 
 export abstract class ScsiprCommand extends Command {
@@ -63,11 +64,8 @@ export abstract class ScsiprCommand extends Command {
       return parsed;
     } catch (error) {
       // On a terminal, oclif dims parts of it.
-      const said = stripVTControlCharacters((error as Error).message)
-        .replace(/\nSee more help with --help$/, '')
-        .replace(/^Parsing (\S+) \n\t/, '$1: ');
+      const said = stripVTControlCharacters((error as Error).message).replace(/\nSee more help with --help$/, '');
       const message = said.replace(/^The following errors? occurred:\s+/, '').replace(/\s*\n\s*/g, '. ');
-      if (error instanceof ScsiprError) throw usageError(message, error.hint);
       throw usageError(
         `${message.replace(/Missing required flag /g, 'Missing the flag --').replace(/\.$/, '')}.`,
         help,

@@ -1,8 +1,8 @@
 import * as Flags from '@oclif/core/flags';
-import { read } from '../../operations/inspect/service-action.ts';
 import { hexView, readingView } from '../../output/text/reading.ts';
-import type { PrInAction } from '../../scsi/pr-in.ts';
-import { addressesIn, DeviceCommand, type Job } from './device-command.ts';
+import type { View } from '../../output/text/view.ts';
+import type { Parsed } from './client-command.ts';
+import { DeviceCommand } from './device-command.ts';
 import { deviceFlags } from './flags.ts';
 
 /** One service action of PERSISTENT RESERVE IN. */
@@ -12,12 +12,7 @@ export abstract class ReadCommand extends DeviceCommand {
     ...deviceFlags,
   };
 
-  protected abstract readonly action: PrInAction;
-
-  async job(): Promise<Job> {
-    const parsed = await this.parse(ReadCommand);
-    const addresses = addressesIn(parsed);
-    const view = parsed.flags.hex ? hexView : readingView;
-    return { settings: parsed.flags, addresses, view, execute: (run) => read(addresses, run, this.action) };
+  protected view({ hex }: Parsed['flags']): View {
+    return hex ? hexView : readingView;
   }
 }

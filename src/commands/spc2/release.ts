@@ -1,9 +1,9 @@
 import * as Flags from '@oclif/core/flags';
-import { spc2Release } from '../../operations/change/plans/spc2.ts';
-import { changeJob, DeviceCommand, type Job } from '../shared/device-command.ts';
+import { CHANGES } from '../../client/changes.ts';
+import { ChangeCommand } from '../shared/change-command.ts';
 import { changeFlags } from '../shared/flags.ts';
 
-export default class Spc2Release extends DeviceCommand {
+export default class Spc2Release extends ChangeCommand {
   static override summary = 'Release an SPC-2 reservation, and check that it is gone.';
   static override description =
     "Run it on the holder's host, through the path that holds it. `scsipr holder` finds that host.";
@@ -13,8 +13,5 @@ export default class Spc2Release extends DeviceCommand {
     ...changeFlags,
   };
 
-  async job(): Promise<Job> {
-    const parsed = await this.parse(Spc2Release);
-    return changeJob(parsed, spc2Release(parsed.flags));
-  }
+  protected readonly method = CHANGES.spc2Release;
 }

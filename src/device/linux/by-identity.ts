@@ -2,6 +2,7 @@
 import { ScsiprError } from '../../errors.ts';
 import { decodeIdentification, decodeSerial } from '../../scsi/inquiry.ts';
 import { listOf } from '../../text.ts';
+import type { HostFacts } from '../host-facts.ts';
 import type { Identity } from '../identify.ts';
 import type { Wanted } from '../identity-name.ts';
 import {
@@ -47,9 +48,9 @@ const fits = (wanted: Wanted, { wwid, kernelWwid, serial }: Recorded): boolean =
   'wwid' in wanted ? wanted.wwid === wwid || wanted.wwid === kernelWwid : wanted.serial === serial;
 
 /** More than one means twins, or paths that cannot be told from twins. */
-export function unitsWith(wanted: Wanted): Match[] {
+export function unitsWith(wanted: Wanted, facts: HostFacts): Match[] {
   const matches = new Map<string, Match>();
-  for (const group of groups().values()) {
+  for (const group of groups(facts).values()) {
     const recorded = recordOf(group);
     if (!fits(wanted, recorded)) continue;
     const map = group.map(mapFolderAbove).find((folder) => folder !== null);
@@ -65,15 +66,15 @@ export function unitsWith(wanted: Wanted): Match[] {
 }
 
 /** The local units that have the identity of one that has been opened. */
-export function unitsLike({ wwid, serial }: Identity): Match[] {
+export function unitsLike({ wwid, serial }: Identity, facts: HostFacts): Match[] {
   const wanted = wwid ? { wwid } : serial ? { serial } : null;
-  return (wanted ? unitsWith(wanted) : []).filter(
+  return (wanted ? unitsWith(wanted, facts) : []).filter(
     ({ recorded }) => !serial || !recorded.serial || recorded.serial === serial,
   );
 }
 
-export function onlyUnitWith(wanted: Wanted, name: string): Match {
-  const [match, ...twins] = unitsWith(wanted);
+export function onlyUnitWith(wanted: Wanted, name: string, facts: HostFacts): Match {
+  const [match, ...twins] = unitsWith(wanted, facts);
   if (!match) {
     throw new ScsiprError(
       'device-not-found',

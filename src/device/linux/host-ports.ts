@@ -1,6 +1,5 @@
 /** The initiator ports of this host's kernel, as far as sysfs shows them. */
 import { basename } from 'node:path';
-import { Deadline } from '../../deadline.ts';
 import { decodeIdentification } from '../../scsi/inquiry.ts';
 import type { TransportId } from '../../scsi/transport-id.ts';
 import type { OwnNexus } from '../nexus.ts';
@@ -63,17 +62,8 @@ export function kernelNexus(folder: string | null): OwnNexus {
   return { ports: sessionPorts(session), certain, targetPort };
 }
 
-/** Many devices in a row ask for the same list, while `watch` must see it change. */
-const FRESH_MS = 1000;
-let known: { readonly ports: TransportId[]; readonly until: Deadline } | undefined;
-
 /** Every port through which this host's kernel is connected now. */
-export function livePorts(): TransportId[] {
-  if (known && !known.until.expired) return known.ports;
-  const ports = [
-    ...entriesOf(SESSIONS).flatMap(sessionPorts),
-    ...entriesOf('/sys/class/scsi_host').flatMap((host) => adapterNexus(host).ports),
-  ];
-  known = { ports, until: new Deadline(FRESH_MS) };
-  return ports;
-}
+export const livePorts = (): TransportId[] => [
+  ...entriesOf(SESSIONS).flatMap(sessionPorts),
+  ...entriesOf('/sys/class/scsi_host').flatMap((host) => adapterNexus(host).ports),
+];

@@ -1,4 +1,5 @@
 /** This host's kernel's paths to a unit that was opened some other way. It sends no command. */
+import { HostFacts } from '../host-facts.ts';
 import type { Route } from '../path.ts';
 import { quirksOf } from '../quirks.ts';
 import type { Unit } from '../unit.ts';
@@ -15,10 +16,14 @@ export interface KernelRoute extends Route {
 /** The target and the LUN. A portal can be spelled in many ways. */
 const withoutPortal = (place: string): string => place.split(' ').slice(0, 2).join(' ');
 
-export function kernelRoutesTo({ identity, place }: Pick<Unit, 'identity' | 'place'>): KernelRoute[] {
+export function kernelRoutesTo({
+  identity,
+  place,
+  facts = new HostFacts(),
+}: Pick<Unit, 'identity' | 'place' | 'facts'>): KernelRoute[] {
   const isElsewhere = (path: KernelPath): boolean =>
     quirksOf(identity).repeatsWwids && placeOf(path) !== '' && withoutPortal(placeOf(path)) !== withoutPortal(place);
-  return unitsLike(identity).flatMap(({ name: device, paths }) =>
+  return unitsLike(identity, facts).flatMap(({ name: device, paths }) =>
     paths
       .filter((path) => !isElsewhere(path))
       .map(({ name, folder }) => ({ name, nexus: kernelNexus(folder), device })),

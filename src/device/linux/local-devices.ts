@@ -1,6 +1,7 @@
 /** The disks, tapes and changers that this host's kernel has, by logical unit. */
 import { basename } from 'node:path';
 import type { KernelAddress } from '../address.ts';
+import type { HostFacts } from '../host-facts.ts';
 import { quirksOf } from '../quirks.ts';
 import { inspectNode, mapAbove, pathAt, type KernelDevice, type KernelPath } from './kernel-device.ts';
 import { placeOf } from './place.ts';
@@ -34,45 +35,38 @@ function localPaths(): KernelPath[] {
 }
 
 /** The paths by WWID, read once: a host can have thousands. */
-let byWwid: Map<string, KernelPath[]> | undefined;
-
-export function groups(): Map<string, KernelPath[]> {
-  if (byWwid) return byWwid;
-  byWwid = new Map();
+export function groups(facts: HostFacts): Map<string, KernelPath[]> {
+  if (facts.disks) return facts.disks;
+  const byWwid = new Map<string, KernelPath[]>();
   for (const path of localPaths()) {
     const key = wwidOf(path) ?? path.name;
     byWwid.set(key, [...(byWwid.get(key) ?? []), path]);
   }
-  return byWwid;
-}
-
-/** Has sysfs read again, for a command that polls. */
-export function forgetLocalDevices(): void {
-  byWwid = undefined;
+  return (facts.disks = byWwid);
 }
 
 /** Widens a device to all the paths with its WWID. With `map`, a multipath map alone says which they are. */
-export function withSiblings(device: KernelDevice, scope: 'map' | 'wwid'): KernelDevice {
+export function withSiblings(device: KernelDevice, scope: 'map' | 'wwid', facts: HostFacts): KernelDevice {
   const [path] = device.paths;
   if (!path) return device;
   const map = device.map ?? mapAbove(path);
   if (scope === 'map' && map !== null && resolved('/dev/mapper', map)) return inspectNode(`/dev/mapper/${map}`);
-  return { map: device.map, paths: groups().get(wwidOf(path) ?? '') ?? device.paths };
+  return { map: device.map, paths: groups(facts).get(wwidOf(path) ?? '') ?? device.paths };
 }
 
 /** How many of this host's paths to a logical unit go through the adapter of this one. */
-export function pathsFromAdapter(path: KernelPath): number {
+export function pathsFromAdapter(path: KernelPath, facts: HostFacts): number {
   const adapterOf = ({ folder }: KernelPath): string | undefined => basename(folder ?? '').split(':')[0];
   return (
-    groups()
+    groups(facts)
       .get(wwidOf(path) ?? '')
       ?.filter((other) => adapterOf(other) === adapterOf(path)).length ?? 1
   );
 }
 
 /** One address for each logical unit: its multipath map if it has one, or else its first path. */
-export function localDevices(): KernelAddress[] {
-  return [...groups().values()].map((paths) => {
+export function localDevices(facts: HostFacts): KernelAddress[] {
+  return [...groups(facts).values()].map((paths) => {
     const map = paths.map(mapAbove).find((name) => name !== null && resolved('/dev/mapper', name));
     return { kind: 'kernel', name: map ? `/dev/mapper/${map}` : (paths[0]?.name ?? ''), siblings: 'wwid' };
   });

@@ -3,6 +3,7 @@ import type { Warning } from '../../errors.ts';
 import { listOf } from '../../text.ts';
 import type { DeviceAddress, KernelAddress } from '../address.ts';
 import type { Unlisted } from '../expand.ts';
+import type { HostFacts } from '../host-facts.ts';
 import { unitsWith } from './by-identity.ts';
 import { disksBeneath } from './stack.ts';
 
@@ -36,8 +37,9 @@ export function expandVolumes(addresses: readonly DeviceAddress[]): (DeviceAddre
 }
 
 /** A read shows every disk that has an identity. */
-export function expandTwins(address: DeviceAddress): DeviceAddress[] {
-  const twins = address.kind === 'kernel' && address.wanted ? unitsWith(address.wanted).map(({ name }) => name) : [];
+export function expandTwins(address: DeviceAddress, facts: HostFacts): DeviceAddress[] {
+  const twins =
+    address.kind === 'kernel' && address.wanted ? unitsWith(address.wanted, facts).map(({ name }) => name) : [];
   if (twins.length < 2) return [address];
   const warning: Warning = {
     code: 'shared-identity',

@@ -7,6 +7,9 @@ import { errnoOf } from '../../errors.ts';
 const TIMED_OUT = /^(fail\s+)?timeout( receiving packet)?$|^error -110 receiving packet$/;
 const PAUSE_MS = 100;
 
+/** A script's PATH often lacks the sbin folders. */
+const PROGRAMS = ['multipathd', '/usr/sbin/multipathd', '/sbin/multipathd'];
+
 /**
  * It gives up when no command at all has been answered for `patienceMs`. So a hung daemon costs that time once, and a
  * slow one has as long as it needs.
@@ -63,14 +66,17 @@ export class MultipathdClient {
     this.giveUp(`could not be run (${errnoOf(error)})`);
   }
 
-  private runOnce(words: readonly string[]): Promise<string | null> {
-    // A script's PATH often lacks the sbin folders.
-    const env = { ...process.env, PATH: `${process.env.PATH ?? ''}:/usr/sbin:/sbin` };
+  private runOnce(words: readonly string[], [program = '', ...others] = PROGRAMS): Promise<string | null> {
     return new Promise((resolve) => {
-      const child = execFile('multipathd', words, { env }, (error, stdout) => {
-        // A number is an exit code, which goes with a reply.
-        if (typeof error?.code === 'string' && error.code !== 'ENOENT') this.cannotRun(error);
+      const child = execFile(program, words, { encoding: 'utf8' }, (error, stdout) => {
         this.running.delete(end);
+        if (error?.code === 'ENOENT' && others.length > 0 && this.failure === null)
+          return resolve(this.runOnce(words, others));
+        // A number is an exit code, which goes with a reply.
+        if (typeof error?.code === 'string' && error.code !== 'ENOENT') {
+          this.cannotRun(error);
+          return resolve(null);
+        }
         resolve(stdout.trim());
       });
       const end = (): void => {

@@ -1,10 +1,10 @@
 import type { Deadline } from '../../deadline.ts';
 import { asScsiprError, ScsiprError } from '../../errors.ts';
 import { shellQuoted } from '../../text.ts';
-import { defaultInitiatorName } from '../../transport/iscsi/identity.ts';
 import { SgTransport } from '../../transport/sg/sg-transport.ts';
 import type { Trace } from '../../transport/transport.ts';
 import type { KernelAddress } from '../address.ts';
+import type { HostFacts } from '../host-facts.ts';
 import { identify, type Identity } from '../identify.ts';
 import type { OwnNexus } from '../nexus.ts';
 import { Notes } from '../notes.ts';
@@ -12,7 +12,7 @@ import { Path } from '../path.ts';
 import type { DeadPath, Unit } from '../unit.ts';
 import { unusablePaths } from '../usable-paths.ts';
 import { onlyUnitWith, staleError } from './by-identity.ts';
-import { kernelNexus, livePorts } from './host-ports.ts';
+import { kernelNexus } from './host-ports.ts';
 import { inspectNode, mapAbove, obstacleOn, pathTrouble, type KernelPath } from './kernel-device.ts';
 import { pathsFromAdapter, withSiblings } from './local-devices.ts';
 import { leastPlaceOf } from './place.ts';
@@ -24,20 +24,20 @@ const PATH_MS = 5000;
 type OpenedPath = { readonly path: Path; readonly identity: Identity } | DeadPath;
 
 /** Finding the other paths means reading all of sysfs, so that is left to the case in which names can be alike. */
-function nexusOf(route: KernelPath): OwnNexus {
+function nexusOf(route: KernelPath, facts: HostFacts): OwnNexus {
   const nexus = kernelNexus(route.folder);
   const mayBeAlike = !nexus.targetPort && nexus.ports.some(({ protocol }) => protocol !== 'iscsi');
-  return mayBeAlike ? { ...nexus, pathsFromPort: pathsFromAdapter(route) } : nexus;
+  return mayBeAlike ? { ...nexus, pathsFromPort: pathsFromAdapter(route, facts) } : nexus;
 }
 
 async function openPath(
   route: KernelPath,
+  nexus: OwnNexus,
   alone: boolean,
   notes: Notes,
   deadline: Deadline,
   trace?: Trace,
 ): Promise<OpenedPath> {
-  const nexus = nexusOf(route);
   let path: Path | undefined;
   try {
     const trouble = pathTrouble(route);
@@ -59,15 +59,22 @@ async function openPath(
   }
 }
 
-export async function openKernelUnit(address: KernelAddress, deadline: Deadline, trace?: Trace): Promise<Unit> {
-  const match = address.wanted && onlyUnitWith(address.wanted, address.name);
+export async function openKernelUnit(
+  address: KernelAddress,
+  facts: HostFacts,
+  deadline: Deadline,
+  trace?: Trace,
+): Promise<Unit> {
+  const match = address.wanted && onlyUnitWith(address.wanted, address.name, facts);
   const named = match ?? inspectNode(address.name);
-  const device = address.siblings && !match ? withSiblings(named, address.siblings) : named;
+  const device = address.siblings && !match ? withSiblings(named, address.siblings, facts) : named;
   const notes = new Notes();
   if (address.origin) notes.warn(address.origin.warning.code, address.origin.warning.message);
   const alone = device.paths.length === 1;
   const pathDeadline = alone ? deadline : deadline.share(PATH_SHARE, PATH_MS);
-  const opened = await Promise.all(device.paths.map((route) => openPath(route, alone, notes, pathDeadline, trace)));
+  const opened = await Promise.all(
+    device.paths.map((route) => openPath(route, nexusOf(route, facts), alone, notes, pathDeadline, trace)),
+  );
   const deadPaths = opened.filter((result) => 'error' in result);
   const live = opened.filter((result) => 'path' in result);
   const [first, ...others] = live;
@@ -110,7 +117,8 @@ export async function openKernelUnit(address: KernelAddress, deadline: Deadline,
     deadPaths,
     map: device.map,
     partOf: device.map === null && only ? mapAbove(only) : null,
-    host: { ports: livePorts(), initiatorName: defaultInitiatorName().name },
+    host: { ports: facts.ports, initiatorName: facts.defaultName.name },
+    facts,
     notes,
   };
 }

@@ -2,10 +2,11 @@
 import { closeSync, constants, openSync, readdirSync, readlinkSync } from 'node:fs';
 import { basename } from 'node:path';
 import { errnoOf } from '../../errors.ts';
+import { HostFacts } from '../host-facts.ts';
 import { isKernelUnit, type Unit } from '../unit.ts';
 import { unitsLike } from './by-identity.ts';
 import { blockFolderOf, inspectNode, isMultipath, mapNameOf } from './kernel-device.ts';
-import { forgetLocalDevices, withSiblings } from './local-devices.ts';
+import { withSiblings } from './local-devices.ts';
 import { mountPointsOf } from './mounts.ts';
 import { entriesOf, readValue, resolved } from './sysfs.ts';
 
@@ -23,9 +24,11 @@ const DISK_MONITORS = ['multipathd', 'systemd-udevd', '(udev-worker)', 'udevd'];
 export const scsiFolderNamed = (name: string): string | null => inspectNode(name).paths[0]?.folder ?? null;
 
 function scsiFoldersOf(unit: Unit): string[] {
-  forgetLocalDevices();
-  const own = isKernelUnit(unit) ? unit.paths.map(({ name }) => withSiblings(inspectNode(name), 'wwid')) : [];
-  return [...own, ...unitsLike(unit.identity)].flatMap(({ paths }) => paths.flatMap(({ folder }) => folder ?? []));
+  const afresh = new HostFacts();
+  const own = isKernelUnit(unit) ? unit.paths.map(({ name }) => withSiblings(inspectNode(name), 'wwid', afresh)) : [];
+  return [...own, ...unitsLike(unit.identity, afresh)].flatMap(({ paths }) =>
+    paths.flatMap(({ folder }) => folder ?? []),
+  );
 }
 
 const holdersOf = (folder: string): string[] =>

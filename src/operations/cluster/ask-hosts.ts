@@ -30,7 +30,7 @@ export async function askHosts({ names, sudo, routes }: Hosts, script: string, r
       return own <= LIMITS.hostOutputBytes && (withinShare || held <= LIMITS.allHostsOutputBytes / 2);
     };
     try {
-      const remote = { ...routes?.get(host), host, sudo };
+      const remote = { ...routes?.get(host), host, sudo, client: run.ssh };
       return { host, output: await runScript(remote, script, { timeoutMs, signal, admits }) };
     } catch (error) {
       held -= own;

@@ -2,7 +2,6 @@
 import { momentOf } from '../../assess/sameness.ts';
 import { Deadline, sleep } from '../../deadline.ts';
 import type { DeviceAddress } from '../../device/address.ts';
-import { forgetLocalDevices } from '../../device/linux/local-devices.ts';
 import { notSupportedError } from '../../device/state/read-reply.ts';
 import { stateOf } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
@@ -45,7 +44,7 @@ export async function untilPassed(
     if (isOver() || reports.every(({ error }) => !error || error.code === 'usage')) return reports;
     for (const before = seen; ;) {
       await sleep(Math.min(POLL_MS, patience.remaining), run.signal);
-      forgetLocalDevices();
+      run.devices.facts.forgetDisks();
       if (!poll || isOver() || (seen = pollText(await poll())) !== before) break;
     }
   }

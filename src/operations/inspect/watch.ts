@@ -1,14 +1,13 @@
 /** `watch`: polls each device on its own, and tells of each change. */
 import { keptStill, momentOf } from '../../assess/sameness.ts';
-import { Deadline, sleep } from '../../deadline.ts';
+import { sleep, type Deadline } from '../../deadline.ts';
 import type { DeviceAddress } from '../../device/address.ts';
-import { livePorts } from '../../device/linux/host-ports.ts';
 import { notSupportedError } from '../../device/state/read-reply.ts';
 import { stateOf, type Snapshot } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
 import { asScsiprError, type ErrorCode, type ScsiprError } from '../../errors.ts';
 import { differences } from '../explain/differences.ts';
-import type { Run } from '../run/context.ts';
+import { untilSignal, type Run } from '../run/context.ts';
 import { expand, expandLocal, isController, unopened } from '../run/each-unit.ts';
 import { IN_FULL, readState } from '../run/read-state.ts';
 import { failure, reportOn, type Report } from '../run/report.ts';
@@ -58,40 +57,43 @@ async function follow(
   schedule: Schedule,
   emit: Emit,
 ): Promise<ScsiprError | null> {
-  let unit: Unit | null = null;
+  let unit = null as Unit | null;
   let last = null as Snapshot | null;
   let lastPoll = '';
   let trouble: ScsiprError | null = null;
+  /** Gives false for a unit that is not worth following. */
+  const pollOnce = async (first: boolean, deadline: Deadline): Promise<boolean> => {
+    // A disk can come back under another node.
+    if (!unit && !first && address.kind === 'kernel' && address.wanted) run.devices.facts.forgetDisks();
+    unit ??= await run.devices.open(address, run.login, deadline);
+    if (found && isController(unit)) return false;
+    // Names and probes wait for a change, but only its name tells one SPC-2 holder from the next.
+    const polled = await readState(run, unit, deadline, { names: last?.reservation?.kind === 'spc2' });
+    if (stateOf(polled) === null) throw notSupportedError();
+    if (!last || trouble || momentOf(polled) !== lastPoll) {
+      const full = await readState(run, unit, deadline, IN_FULL);
+      const here = { ...unit, host: { ...unit.host, ports: run.devices.facts.ports } };
+      lastPoll = keptStill(polled, full) ? momentOf(polled) : '';
+      for (const now of lastPoll ? [full] : [polled, full]) {
+        const changes = last ? changesBetween(last, now) : [];
+        const event = !last ? 'start' : trouble ? 'back' : 'change';
+        const report = reportOn(unit, { overview: overviewOf({ unit: here, now }) });
+        if (event !== 'change' || changes.length > 0) emit({ event, time: new Date(), changes, report });
+        [last, trouble] = [now, null];
+      }
+    }
+    // A port's access state passes, and only opening the unit again brings its path back.
+    if (unit.deadPaths.some(({ state }) => state)) {
+      run.devices.release(unit);
+      unit = null;
+    }
+    return true;
+  };
   for (let poll = 0; poll < schedule.polls && !run.signal.aborted; poll++) {
     if (poll > 0 && (trouble || schedule.intervalMs > 0))
       await sleep(Math.max(schedule.intervalMs, trouble ? LEAST_RETRY_MS : 0), run.signal);
-    const deadline = new Deadline(run.timeoutMs);
     try {
-      // A disk can come back under another node.
-      if (!unit && poll > 0 && address.kind === 'kernel' && address.wanted)
-        (await import('../../device/linux/local-devices.ts')).forgetLocalDevices();
-      unit ??= await run.devices.open(address, run.login, deadline);
-      if (found && isController(unit)) break;
-      // Names and probes wait for a change, but only its name tells one SPC-2 holder from the next.
-      const polled = await readState(run, unit, deadline, { names: last?.reservation?.kind === 'spc2' });
-      if (stateOf(polled) === null) throw notSupportedError();
-      if (!last || trouble || momentOf(polled) !== lastPoll) {
-        const full = await readState(run, unit, deadline, IN_FULL);
-        const here = { ...unit, host: { ...unit.host, ports: livePorts() } };
-        lastPoll = keptStill(polled, full) ? momentOf(polled) : '';
-        for (const now of lastPoll ? [full] : [polled, full]) {
-          const changes = last ? changesBetween(last, now) : [];
-          const event = !last ? 'start' : trouble ? 'back' : 'change';
-          const report = reportOn(unit, { overview: overviewOf({ unit: here, now }) });
-          if (event !== 'change' || changes.length > 0) emit({ event, time: new Date(), changes, report });
-          [last, trouble] = [now, null];
-        }
-      }
-      // A port's access state passes, and only opening the unit again brings its path back.
-      if (unit.deadPaths.some(({ state }) => state)) {
-        run.devices.release(unit);
-        unit = null;
-      }
+      if (!(await untilSignal(run, (deadline) => pollOnce(poll === 0, deadline)))) break;
     } catch (caught) {
       const error = asScsiprError(caught);
       if (!trouble) emit({ event: 'lost', time: new Date(), changes: [], report: unopened(address, error) });
@@ -112,7 +114,7 @@ export async function watch(
   emit: Emit,
 ): Promise<ScsiprError | null> {
   const tell: Emit = (event) => void (run.signal.aborted || emit(event));
-  const following = (await expandLocal(addresses)).map(async (address) => {
+  const following = (await expandLocal(addresses, run)).map(async (address) => {
     const units = await expand(address, run);
     const endings = units.map(async (unit) => {
       if (!('error' in unit)) return follow(unit, unit !== address, run, schedule, tell);

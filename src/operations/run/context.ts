@@ -18,12 +18,16 @@ export interface Run {
   readonly batch: boolean;
   /** In a batch under --dry-run, the states that earlier lines would have left. */
   readonly rehearsal: Map<string, Snapshot> | null;
-  /** Aborts on SIGINT or SIGTERM, for the commands that catch them. */
+  /** The shell text to run in place of `ssh`. */
+  readonly ssh?: string;
+  /** Aborts when the caller wants an orderly end. */
   readonly signal: AbortSignal;
-  /** Asks the user to confirm. Gives null off a terminal. */
+  /** Asks the user to confirm. Gives null if there is nobody to ask. */
   readonly ask: (question: string) => Promise<boolean | null>;
   /** Counts devices, unless `noun` says otherwise. */
   readonly progress: (done: number, total: number, noun?: string) => void;
+  /** Hears how many devices a name stands for, before any of them is opened. */
+  readonly onFound?: (devices: number) => void;
 }
 
 /** One listener on a signal serves all the work under way, as adding another takes time by their number. */

@@ -15,12 +15,8 @@ const AT_ONCE = 128;
 /** A device that takes longer gives its place to the next, so that hung ones hold up nobody. */
 const PLACE_MS = 250;
 
-/** From here on, memory matters more than time. */
-const MANY = 512;
-
 export async function inParallel<T, R>(items: readonly T[], work: (item: T) => Promise<R>): Promise<R[]> {
   if (items.length <= AT_ONCE) return Promise.all(items.map(work));
-  (await import('../../tune-v8.ts')).tuneV8(items.length < MANY ? 'sweep' : 'lean');
   const results: Promise<R>[] = [];
   const takeTurns = async (): Promise<void> => {
     while (results.length < items.length) {
@@ -34,11 +30,14 @@ export async function inParallel<T, R>(items: readonly T[], work: (item: T) => P
 }
 
 /** Puts the disks in place of each volume, and of an identity that several have. */
-export async function expandLocal(addresses: readonly DeviceAddress[]): Promise<readonly (DeviceAddress | Unlisted)[]> {
+export async function expandLocal(
+  addresses: readonly DeviceAddress[],
+  run: Run,
+): Promise<readonly (DeviceAddress | Unlisted)[]> {
   if (addresses.every(({ kind }) => kind === 'iscsi')) return addresses;
   const { expandTwins, expandVolumes } = await import('../../device/linux/local-names.ts');
   return expandVolumes(addresses).flatMap<DeviceAddress | Unlisted>((entry) =>
-    'error' in entry ? entry : expandTwins(entry),
+    'error' in entry ? entry : expandTwins(entry, run.devices.facts),
   );
 }
 
@@ -49,6 +48,7 @@ export async function expand(address: DeviceAddress | Unlisted, run: Run): Promi
     (error: unknown) => [{ name: address.name, error: asScsiprError(error) }],
   );
   if (found.length > LIMITS.devices) return [{ name: address.name, error: tooManyDevices() }];
+  run.onFound?.(found.length);
   return found.length > 0 ? found : [noUnits(address)];
 }
 
@@ -85,7 +85,8 @@ async function visit(address: DeviceAddress, found: boolean, run: Run, read: Rea
 }
 
 export async function eachUnit(addresses: readonly DeviceAddress[], run: Run, read: ReadUnit): Promise<Report[]> {
-  const entries = await expandLocal(addresses);
+  const entries = await expandLocal(addresses, run);
+  run.onFound?.(entries.length);
   let [done, total] = [0, entries.length];
   const lists = await inParallel(entries, async (address) => {
     if ('error' in address) {

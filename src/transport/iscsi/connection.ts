@@ -54,6 +54,8 @@ export class Connection {
       return true;
     };
     const socket = connect({ port: portal.port, host: portal.host, onread: { buffer, callback } });
+    // Whoever waits for an answer has a timer running. An idle session must not keep the process alive.
+    socket.unref();
     const connection = new Connection(socket);
     const connecting = new Promise<void>((resolve, reject) => {
       socket.once('connect', resolve).once('error', (error) => {
@@ -69,6 +71,11 @@ export class Connection {
       throw error;
     }
     return connection;
+  }
+
+  /** The other end, by its IP address. */
+  get peer(): Portal {
+    return { host: this.socket.remoteAddress ?? '', port: this.socket.remotePort ?? 0 };
   }
 
   /** Whether the other end closed it. */

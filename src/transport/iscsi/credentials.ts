@@ -14,10 +14,14 @@ export interface Credentials {
   readonly target: Account | null;
 }
 
-/** Secrets that were read from files. */
+export type Environment = Readonly<Record<string, string | undefined>>;
+
+/** What a URL need not say itself. */
 export interface Secrets {
   readonly secret?: string;
   readonly targetSecret?: string;
+  /** For libiscsi's variables. */
+  readonly env?: Environment;
 }
 
 export interface SecretFile {
@@ -59,7 +63,7 @@ function account(user: string | undefined, secret: string | undefined, whose: st
 }
 
 /** The URL wins over a file, and a file over the environment. */
-export function credentialsFor(url: IscsiUrl, files: Secrets, env: NodeJS.ProcessEnv): Credentials | null {
+export function credentialsFor(url: IscsiUrl, files: Secrets, env: Environment = {}): Credentials | null {
   // A secret in the environment may be meant for other targets, so it counts only beside a user.
   const user = url.user ?? env.LIBISCSI_CHAP_USERNAME;
   const initiator = account(

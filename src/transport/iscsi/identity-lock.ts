@@ -12,6 +12,9 @@ import type { IscsiIdentity } from './identity.ts';
 const RETRY_MS = 20;
 const ASK_MS = 200;
 
+/** A run that waits tries again within this time. Whoever has just kept it waiting stays away for as long. */
+export const GIVE_WAY_MS = 5 * RETRY_MS;
+
 /** Node versions differ in whether they pad an abstract address, unless it is already this long. */
 const ABSTRACT_ADDRESS_BYTES = 108;
 
@@ -21,9 +24,10 @@ function addressOf({ name, isid }: IscsiIdentity, target: string): string {
   return process.platform === 'linux' ? `\0${label}`.padEnd(ABSTRACT_ADDRESS_BYTES, '.') : `/tmp/${label}.lock`;
 }
 
-function listen(address: string): Promise<Server | null> {
+function listen(address: string, onWanted?: () => void): Promise<Server | null> {
   return new Promise((resolve, reject) => {
     const server = createServer((asker) => {
+      onWanted?.();
       // An asker that was suspended never hangs up, and must not keep this process alive.
       asker
         .unref()
@@ -35,7 +39,8 @@ function listen(address: string): Promise<Server | null> {
       const message = `Cannot take the lock that keeps two runs from evicting each other (${errnoOf(error)}).`;
       reject(new ScsiprError('cannot-open', message, 'Allow this process to listen on a Unix socket.'));
     });
-    server.listen(address, () => resolve(server.unref()));
+    // In a worker of node:cluster, the workers would otherwise share the socket, and each think that it has the lock.
+    server.listen({ path: address, exclusive: true }, () => resolve(server.unref()));
   });
 }
 
@@ -55,12 +60,17 @@ function askHolder(address: string, deadline: Deadline): Promise<string | null> 
   });
 }
 
-/** Waits for the identity to be free. Returns the function that frees it again. */
-export async function lockIdentity(identity: IscsiIdentity, target: string, deadline: Deadline): Promise<() => void> {
+/** Waits for the identity to be free. Returns the function that frees it again. `onWanted` hears of runs that wait. */
+export async function lockIdentity(
+  identity: IscsiIdentity,
+  target: string,
+  deadline: Deadline,
+  onWanted?: () => void,
+): Promise<() => void> {
   const address = addressOf(identity, target);
   let holder: string | null;
   do {
-    const server = await listen(address);
+    const server = await listen(address, onWanted);
     if (server) return () => void server.close();
     holder = await askHolder(address, deadline);
     // Only a socket file outlives its process.

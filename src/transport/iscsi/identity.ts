@@ -45,24 +45,14 @@ function readOrErrno(path: string): { text: string; errno?: string } {
   }
 }
 
-let known: DefaultName | undefined;
-
 export function defaultInitiatorName(): DefaultName {
-  if (known) return known;
   const { text, errno } = readOrErrno(HOST_NAME_FILE);
   const name = nameInFile(text) ?? derivedName(hostname(), readOrErrno('/etc/machine-id').text);
-  return (known = { name, hostNameHidden: errno === 'EACCES' });
+  return { name, hostNameHidden: errno === 'EACCES' };
 }
-
-/** Each device asks for the same one. */
-const stableIsids = new Map<string, string>();
 
 /** 80h is the "random" ISID format of RFC 7143 11.12.5, well clear of open-iscsi's 00023dh. */
-export function stableIsid(name: string): string {
-  const isid = stableIsids.get(name) ?? `8073${checksum(name.toLowerCase())}`;
-  stableIsids.set(name, isid);
-  return isid;
-}
+export const stableIsid = (name: string): string => `8073${checksum(name.toLowerCase())}`;
 
 /** For reads. It never starts 8073h, so such a login replaces no stable session. */
 export function throwawayIsid(): string {

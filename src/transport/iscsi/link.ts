@@ -11,6 +11,7 @@ import { resetTask } from './control-tasks.ts';
 import { isTemporary } from './login-errors.ts';
 import { logIn, type LoginOptions } from './login.ts';
 import type { Session } from './session.ts';
+import type { Portal } from './url.ts';
 
 /** RFC 7143 11.6.1. */
 const RESET_REFUSALS: Readonly<Record<number, string>> = {
@@ -31,6 +32,8 @@ const closed = (): ScsiprError => connectionLost('The iSCSI session was closed')
 
 /** The one session to a target that all its logical units share. It logs in when needed, and again after a loss. */
 export class Link {
+  /** The addresses through which the last login went: the portal's own, and any that it was redirected to. */
+  reached: Portal[] = [];
   private session: Session | null = null;
   private connecting: Promise<Session> | null = null;
   private logins = 0;
@@ -38,7 +41,7 @@ export class Link {
   private loggingIn: Connection | null = null;
   private readonly events = new Map<number | null, Warning[]>();
 
-  constructor(private readonly options: LoginOptions) {}
+  constructor(readonly options: LoginOptions) {}
 
   /** Settles when the present session ends. */
   get ended(): Promise<ScsiprError> | undefined {
@@ -120,7 +123,9 @@ export class Link {
     const onConnection = (connection: Connection): void => {
       if (this.retired) throw closed();
       this.loggingIn = connection;
+      this.reached.push(connection.peer);
     };
+    this.reached = [];
     if (this.retired) throw closed();
     const session = await logIn({ ...this.options, onEvent, onConnection }, deadline).finally(
       () => (this.loggingIn = null),

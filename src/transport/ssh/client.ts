@@ -6,6 +6,8 @@ import { runProgram, type Bounds, type Ending } from './program.ts';
 export interface Remote extends Route {
   readonly host: string;
   readonly sudo: boolean;
+  /** The shell text to run in place of `ssh`. */
+  readonly client?: string;
 }
 
 /** These outrank the user's configuration files, which decide everything else. */
@@ -34,16 +36,16 @@ const NO_ASKPASS = { SSH_ASKPASS_REQUIRE: 'never', SSH_ASKPASS: '/bin/false' };
 
 /** Gives what the script printed, if it exits 0. */
 export async function runScript(remote: Remote, script: string, bounds: Bounds): Promise<string> {
-  const { host, sudo, user, port } = remote;
+  const { host, sudo, client, user, port } = remote;
   const destination = checkedDestination(remote.address ?? host, 'A listed host');
   const route = [...(user ? ['-l', user] : []), ...(port ? ['-p', String(port)] : [])];
   const command = sudo ? 'sudo -n sh -s' : 'sh -s';
   const ssh = (options: readonly string[]): Promise<Ending> =>
     runProgram(
-      process.env.SCSIPR_SSH?.trim() || 'ssh',
+      client ?? 'ssh',
       ['-T', ...options.flatMap((option) => ['-o', option]), ...route, '--', destination, command],
       script,
-      { ...process.env, ...NO_ASKPASS },
+      NO_ASKPASS,
       bounds,
     );
   const started = Date.now();
@@ -54,5 +56,5 @@ export async function runScript(remote: Remote, script: string, bounds: Bounds):
     ending = await ssh(OPTIONS);
   }
   if (ending.kind === 'exited' && ending.status === 0) return ending.stdout;
-  throw failureOf(ending, { host, sudo, timeoutMs, target: [...route, destination].join(' ') });
+  throw failureOf(ending, { host, sudo, client, timeoutMs, target: [...route, destination].join(' ') });
 }

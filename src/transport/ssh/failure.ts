@@ -8,6 +8,7 @@ export interface Attempt {
   /** The arguments with which the user can try ssh by hand. */
   readonly target: string;
   readonly sudo: boolean;
+  readonly client?: string;
   readonly timeoutMs: number;
 }
 
@@ -116,7 +117,7 @@ export function failureOf(ending: Ending, attempt: Attempt): ScsiprError {
     case 'not-started':
       return new ScsiprError(
         'ssh-unavailable',
-        `Cannot run ${process.env.SCSIPR_SSH?.trim() ? 'the command in SCSIPR_SSH' : 'ssh'} (${ending.reason}), so ${attempt.host} was not asked.`,
+        `Cannot run ${attempt.client ? 'the command in SCSIPR_SSH' : 'ssh'} (${ending.reason}), so ${attempt.host} was not asked.`,
         /^E[A-Z]+$/.test(ending.reason)
           ? 'Ask fewer hosts at a time, or raise the limits on open files and processes.'
           : 'Install the OpenSSH client, or put its command in SCSIPR_SSH.',

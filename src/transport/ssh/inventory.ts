@@ -47,13 +47,10 @@ async function listing(path: string, timeoutMs: number): Promise<object> {
     );
   }
   let room = LIMITS.inventoryBytes;
-  const ending = await runProgram(
-    'ansible-inventory',
-    ['-i', resolve(path), '--list'],
-    '',
-    { ...process.env, ...ENVIRONMENT },
-    { timeoutMs, admits: (bytes) => (room -= bytes) >= 0 },
-  );
+  const ending = await runProgram('ansible-inventory', ['-i', resolve(path), '--list'], '', ENVIRONMENT, {
+    timeoutMs,
+    admits: (bytes) => (room -= bytes) >= 0,
+  });
   if (ending.kind === 'not-started')
     throw usageError(
       `--inventory needs ansible-inventory, which cannot be run (${ending.reason}).`,

@@ -1,6 +1,7 @@
 /** Runs another program so that it cannot prompt, hang, flood us or outlive us. */
 import { spawn } from 'node:child_process';
 import { errnoOf } from '../../errors.ts';
+import { shellQuoted } from '../../text.ts';
 
 export interface Bounds {
   readonly timeoutMs: number;
@@ -42,20 +43,20 @@ function exited(status: number | null, stdout: string, stderr: string): Ending {
   return { kind: 'exited', status, stdout, stderr };
 }
 
-/** `command` is shell text, and `args` stay as they are. Never rejects. */
+/** `command` is shell text, and `args` stay as they are. `variables` add to what it inherits. Never rejects. */
 export function runProgram(
   command: string,
   args: readonly string[],
   input: string,
-  env: NodeJS.ProcessEnv,
+  variables: Readonly<Record<string, string>>,
   { timeoutMs, signal, admits }: Bounds,
 ): Promise<Ending> {
   if (signal?.aborted) return Promise.resolve({ kind: 'interrupted' });
+  const exports = Object.entries(variables).map(([name, value]) => `export ${name}=${shellQuoted(value)}\n`);
   return new Promise<Ending>((resolve, reject) => {
     // A session of its own has no terminal to prompt on, and is one group to kill.
-    const child = spawn('/bin/sh', ['-c', `${WATCHDOG}${command} "$@"`, SHELL_NAME, ...args], {
+    const child = spawn('/bin/sh', ['-c', `${WATCHDOG}${exports.join('')}${command} "$@"`, SHELL_NAME, ...args], {
       detached: true,
-      env,
       stdio: ['pipe', 'pipe', 'pipe', 'pipe'],
     }).on('error', reject);
     const { pid } = child;

@@ -81,5 +81,7 @@ test.each([
   ['EMFILE', 'multipathd-not-told', 'could not be run (EMFILE)'],
 ])('a program that fails with %s is run once for all maps', async (failure, code, words) => {
   const { verbs, warnings } = await tell(40, () => ({ after: 1, reply: '', error: { code: failure } }));
-  expect([verbs, warnings]).toEqual([['show'], Array(40).fill([{ code, message: expect.stringContaining(words) }])]);
+  // One that is missing is looked for in the two sbin folders too.
+  const tries = Array(failure === 'ENOENT' ? 3 : 1).fill('show');
+  expect([verbs, warnings]).toEqual([tries, Array(40).fill([{ code, message: expect.stringContaining(words) }])]);
 });

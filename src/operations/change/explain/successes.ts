@@ -45,7 +45,7 @@ function whoseRegistration({ unit }: DiskRun, login: Login): Note[] {
     ],
     byUrl &&
       !login.initiatorName &&
-      defaultInitiatorName().hostNameHidden && [
+      (unit.facts?.defaultName ?? defaultInitiatorName()).hostNameHidden && [
         'host-name-hidden',
         `This user cannot read ${HOST_NAME_FILE}, so a run as root would be another initiator.`,
       ],
