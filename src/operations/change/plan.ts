@@ -60,6 +60,7 @@ export type Reason =
   | 'paths-disagree'
   | 'fenced'
   | 'unmet'
+  | 'other-name-unmet'
   | 'unverified'
   | 'not-attempted';
 

@@ -43,8 +43,8 @@ export class OwnKeys {
     const removable = (key: bigint): number => ours.reduce((sum, request) => sum + reach(request, key, disk.now), 0);
     if (now.disagreement === null && !this.change.leaves)
       for (const key of this.promises.takenFromUs(gone, removable)) this.taken.add(key);
-    // A key that has gone takes its proofs with it.
-    const keys = new Map([...disk.proofs.keys].filter(([, key]) => !gone.has(key)));
+    // A key that has gone takes its proofs with it. So does one that may have, while it came to another path.
+    const keys = new Map([...disk.proofs.keys].filter(([, key]) => !gone.has(key) && removable(key) === 0));
     disk.proofs = { keys, holder: gone.has(persistentIn(disk.now)?.key ?? 0n) ? null : disk.proofs.holder };
   }
 

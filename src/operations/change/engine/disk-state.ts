@@ -36,6 +36,10 @@ export function end(disk: MutableDiskRun, why: Stop | undefined): void {
   if (why) disk.stop ??= { why, at: disk.now };
 }
 
+/** Another name with this disk's identity, whose goal did not hold. What it has read may be true of this one too. */
+export const unmetNameOf = ({ sameIdentity }: MutableDiskRun): MutableDiskRun | undefined =>
+  sameIdentity.find(({ stop }) => stop?.why === 'unmet');
+
 /** Hosts that race must meet on the same disk first. Of one disk's names, that of its holder leads. */
 function inTurn(readings: readonly Reading[]): Reading[] {
   const ranked = readings.map((reading) => {

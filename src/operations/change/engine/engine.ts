@@ -7,7 +7,7 @@ import type { Unit } from '../../../device/unit.ts';
 import { hasChanged, type Change, type Reason, type Stop } from '../plan.ts';
 import { OwnKeys } from './being-fenced.ts';
 import { DiskRunner } from './disk-runner.ts';
-import { disksFrom, end, type MutableDiskRun } from './disk-state.ts';
+import { disksFrom, end, unmetNameOf, type MutableDiskRun } from './disk-state.ts';
 import { PROMISES, type Promises } from './promises.ts';
 import type { Asking } from './questions.ts';
 import { isUndoable } from './undo.ts';
@@ -67,11 +67,10 @@ export class Engine {
     if (!ownKeys.fenced) yield* this.each(undoable, (runner) => this.takeBack(runner));
     // A disk that is slow to answer a probe must not keep the next from being changed.
     yield* this.each(passing(), (runner) => runner.ensureAccess());
+    // What made another name of a disk fail may have happened since this name's last reading.
+    for (const { disk } of passing()) if (disk.sameIdentity.some(({ stop }) => stop)) disk.current = false;
     yield* this.each(passing(), (runner) => runner.verify(true));
-    // What was read later, under another name of the disk, may hold for this name too.
-    const outdated = passing().filter(({ disk }) => disk.sameIdentity.some(({ stop }) => stop?.why === 'unmet'));
-    for (const { disk } of outdated) disk.current = false;
-    yield* this.each(outdated, (runner) => runner.verify(true));
+    for (const { disk } of passing()) if (unmetNameOf(disk)) end(disk, 'other-name-unmet');
     ownKeys.failDisksIfFenced();
     if (ownKeys.fenced) yield* this.each(runners, (runner) => this.takeBack(runner));
   }

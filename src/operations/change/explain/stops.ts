@@ -30,7 +30,7 @@ import {
 } from '../../explain/phrases.ts';
 import { spc2Conflict } from '../../explain/rule-texts.ts';
 import { bystandersOf } from '../engine/effects.ts';
-import type { MutableDiskRun } from '../engine/disk-state.ts';
+import { unmetNameOf, type MutableDiskRun } from '../engine/disk-state.ts';
 import { declined } from '../engine/judge.ts';
 import {
   actionOf,
@@ -182,7 +182,7 @@ function notAttempted(disk: DiskRun, _: Asked, context: Context): ScsiprError {
   return new ScsiprError('not-attempted', message, hint);
 }
 
-const REASONS: Readonly<Record<Reason, (disk: DiskRun, asked: Asked, context: Context) => ScsiprError>> = {
+const REASONS: Readonly<Record<Reason, (disk: MutableDiskRun, asked: Asked, context: Context) => ScsiprError>> = {
   spc2: ({ unit, now }) => spc2Conflict(unit, spc2In(now)),
   'type-differs': typeDiffers,
   'type-unknown': () => usageError('The device answers no read, so the type held is unknown.', 'Give --type.'),
@@ -272,6 +272,12 @@ const REASONS: Readonly<Record<Reason, (disk: DiskRun, asked: Asked, context: Co
       ['not-registered'],
     ),
   unmet,
+  'other-name-unmet': (disk) =>
+    new ScsiprError(
+      'state-mismatch',
+      `It has the identity of ${unmetNameOf(disk)?.unit.name}, on which the state is not as asked.`,
+      lookAt(disk.unit, 'Do not rely on the change, and look:'),
+    ),
   unverified: ({ unit }) =>
     new ScsiprError(
       'outcome-unknown',
