@@ -24,7 +24,7 @@ const LAYERS = [
 ];
 
 /** The same, inside src/operations/. */
-const OPERATIONS = ['cluster', 'validate', 'change', 'inspect', 'explain', 'run'];
+const OPERATIONS = ['agent', 'cluster', 'validate', 'change', 'inspect', 'explain', 'run'];
 
 const importingAnyOf = (folders) => ({ regex: `^(\\.\\./)+(${folders.join('|')})/`, message: 'Imports point down.' });
 

@@ -23,7 +23,14 @@ const EXECUTABLES = [
     folder: 'sbin',
     section: 8,
     summary: 'fence agent for SCSI persistent reservations',
-    manual: 'pacemaker.md',
+    manual: 'fence-agent.md',
+  },
+  {
+    name: 'fence_scsipr_check',
+    folder: 'sbin',
+    section: 8,
+    summary: 'tell the watchdog daemon whether this node has been fenced',
+    manual: 'fence-agent.md',
   },
 ];
 
@@ -89,6 +96,7 @@ export async function makeTree(tree, node, work) {
   await addProgram(lib, node, work);
   for (const { name, folder } of EXECUTABLES)
     put(tree, `${folder}/${name}`, read('packaging/launcher.sh').replaceAll('@NAME@', name), 0o755);
+  put(tree, 'share/scsipr/watchdog.sh', read('packaging/watchdog.sh'), 0o755);
   await addManuals(join(tree, 'share'));
   put(tree, 'share/bash-completion/completions/scsipr', read('dist/scsipr.bash'));
   // First, as a Node that needs too much may not even start here.

@@ -55,3 +55,12 @@ export const isOnlyOurs = ({ unit, now }: Reading, key: bigint): boolean =>
 /** The live paths that the disk keeps from writing, though their registrations entitle them to. */
 export const refusedPaths = (reading: Reading): Path[] =>
   livePaths(reading).filter((path) => isWronglyRefused(standingOf(reading, path)));
+
+/** The live paths that the device names without this key, or whose probes have met a conflict. */
+export function barredPaths(reading: Reading, key: bigint): Path[] {
+  const { now } = reading;
+  return livePaths(reading).filter((path) => {
+    const { verify, flush } = now.answers[path.name] ?? {};
+    return hasKey(path, now, key) === false || [verify, flush].includes('conflict');
+  });
+}

@@ -46,6 +46,10 @@ export const hasInitiatorOf = ({ nexus }: Route, reported: ReportedNexus): Truth
 export const isSamePort = (a: Route, b: Route): boolean =>
   a.nexus.ports.map(portName).join() === b.nexus.ports.map(portName).join();
 
+/** A route's nexus as text, which changes with a new login. Empty if this host does not know its port's name. */
+export const nexusNameOf = ({ nexus }: Route): string =>
+  nexus.ports.map((port) => `${portName(port)} ${nexus.targetPort}`).join();
+
 /** Whether two initiator ports are of one host, as two iSCSI sessions of one name are. */
 export const isSameHost = (a: TransportId | null | undefined, b: TransportId | null | undefined): Truth =>
   a && b ? nodeName(a) === nodeName(b) : null;

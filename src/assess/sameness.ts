@@ -108,9 +108,16 @@ export function nexusesThatHad(key: bigint, seen: readonly Snapshot[], now: Snap
 }
 
 /** The registrations that the host of `key` has under other keys: by its initiator name, or as LVM makes its keys. */
-export function otherKeysOfHost(key: bigint, seen: readonly Snapshot[], now: Snapshot): Registration[] {
-  const hosts = hostsOf(seen.flatMap((snapshot) => withKey(snapshot, key)));
+export function otherKeysOfHost(
+  key: bigint,
+  seen: readonly Snapshot[],
+  now: Snapshot,
+  knownHosts: readonly string[] = [],
+): Registration[] {
+  const hosts = new Set([...knownHosts, ...hostsOf(seen.flatMap((snapshot) => withKey(snapshot, key)))]);
   return (now.registrations ?? []).filter(
-    (entry) => (entry.initiator !== null && hosts.has(nodeName(entry.initiator))) || isSameLvmHost(key, entry.key),
+    (entry) =>
+      entry.key !== key &&
+      ((entry.initiator !== null && hosts.has(nodeName(entry.initiator))) || isSameLvmHost(key, entry.key)),
   );
 }

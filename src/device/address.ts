@@ -11,11 +11,18 @@ import { tooManyDevices } from './luns.ts';
 /** A DEVICE argument. `name` holds no secret, and is all that is ever shown. */
 export type DeviceAddress = KernelAddress | UrlAddress;
 
+/**
+ * - `wwid`: every path with the same identity.
+ * - `map`: the multipath map above it, or else the same as `wwid`.
+ * - `map-only`: that map, or else no other path.
+ */
+export type Siblings = 'wwid' | 'map' | 'map-only';
+
 export interface KernelAddress {
   readonly kind: 'kernel';
   readonly name: string;
   /** Stands for the other local paths to the same logical unit too; see `withSiblings`. */
-  readonly siblings?: 'map' | 'wwid';
+  readonly siblings?: Siblings;
   /** Set for `wwid:` and `serial:`, which name no file. */
   readonly wanted?: Wanted;
   /** The user's names that led to this one, and what its report says of that. */

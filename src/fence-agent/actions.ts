@@ -1,12 +1,22 @@
-/** The actions that reach devices. */
-import { formatKey, type AgentClient } from '../client/agent.ts';
+/** The actions that ask corosync or the devices. */
+import { formatKey, type AgentClient, type ListedKeys, type Victim } from '../client/agent.ts';
 import { sleep } from '../deadline.ts';
 import { interrupted, ScsiprError, usageError } from '../errors.ts';
 import type { Document } from '../output/document.ts';
-import { doubtAbout } from './key-doubts.ts';
-import type { NamedNode } from './named-node.ts';
+import { readCluster, type Cluster } from './corosync.ts';
+import type { Log } from './log.ts';
+import { deriveNamedNode, isOfCluster, type NamedNode } from './named-node.ts';
 import { ownKey, saveDevices, savedKey, saveKey } from './node-files.ts';
 import type { Request } from './request.ts';
+import type { ThisNode } from './this-node.ts';
+
+export interface Context {
+  readonly request: Request;
+  readonly client: AgentClient;
+  readonly self: ThisNode;
+  readonly log: Log;
+  readonly signal: AbortSignal;
+}
 
 /** `line` and `code` count only if the document is `ok`. */
 export interface Outcome {
@@ -17,41 +27,69 @@ export interface Outcome {
 
 const STATUS_OFF = 2;
 
-async function namedNodeOf(
-  { key, node, method, cmapctl, timeoutMs }: Request,
-  signal: AbortSignal,
-): Promise<NamedNode> {
-  if (key !== undefined) return { name: 'the node', key, isLocal: null };
+const clusterOf = ({ request, signal }: Context): Promise<Cluster> => readCluster(request, signal);
+
+/** The cluster is unset where the key is given. */
+async function namedNodeOf(context: Context): Promise<{ named: NamedNode; cluster?: Cluster }> {
+  const { key, node, method } = context.request;
+  if (key !== undefined) return { named: { name: node ?? 'the node', key, isLocal: null } };
   if (node === undefined) throw usageError('No node was named.', 'Give plug, or key.');
-  const [{ readCluster }, { deriveNamedNode }] = await Promise.all([
-    import('./corosync.ts'),
-    import('./named-node.ts'),
-  ]);
-  return deriveNamedNode(await readCluster(cmapctl, timeoutMs, signal), node, method);
+  const cluster = await clusterOf(context);
+  const named = deriveNamedNode(cluster, node, method);
+  context.log.key = named.key;
+  return { named, cluster };
 }
 
-export async function on(request: Request, client: AgentClient, signal: AbortSignal): Promise<Outcome> {
-  const { stateDir, aptpl } = request;
-  const { name, key, isLocal } = await namedNodeOf(request, signal);
+export async function on(context: Context): Promise<Outcome> {
+  const { request, client, self, signal } = context;
+  const { stateDir, aptpl, method } = request;
+  const { named, cluster } = await namedNodeOf(context);
+  const { name, key, isLocal } = named;
   if (isLocal === false)
     throw new ScsiprError(
       'guard-refused',
       `${name} is not this node, and on would give its key to this node's paths.`,
       `Run it on ${name}.`,
     );
+  if (self.records.stoppedAsFenced)
+    throw new ScsiprError(
+      'guard-refused',
+      'Another node fenced this one while an earlier on ran, and a repeat would let it back in.',
+      `Reboot this node. Or, if the cluster means it to be unfenced now, remove ${self.records.fencedPath}.`,
+    );
+  const previousKey = savedKey(stateDir);
   // First, so that no node is registered and yet unable to fence.
   saveKey(stateDir, key);
-  const document = await client.join(key, aptpl || undefined);
+  if (cluster) self.deriveFrom(cluster, true);
+  else self.records.saveNodeLists(undefined);
+  const paths = new Map<string, string>();
+  const document = await client.on(self.withKey(key), {
+    aptpl: aptpl || undefined,
+    previousKey,
+    keysShift: cluster !== undefined && method === 'id',
+    onFenced: () => self.records.saveFenced(),
+    onPath: (device, path) => paths.set(device, path),
+  });
   if (!document.ok) return { document };
-  // Last, as a watchdog starts to check a device once it is listed.
-  saveDevices(stateDir, client.names);
+  // Last, as a watchdog starts to check a device once it is listed. The stock ones need a path.
+  saveDevices(
+    stateDir,
+    client.names.map((device) => paths.get(device) ?? device),
+  );
   await sleep(request.waitMs, signal);
   return { document, line: 'Success: Powered ON' };
 }
 
-export async function off(request: Request, client: AgentClient, signal: AbortSignal): Promise<Outcome> {
-  const named = await namedNodeOf(request, signal);
+function refuseIfShifted({ self }: Context, cluster: Cluster | undefined): void {
+  const shift = cluster && self.deriveFrom(cluster).ownShift();
+  if (shift) throw shift;
+}
+
+export async function off(context: Context): Promise<Outcome> {
+  const { request, client, self, signal } = context;
+  const { named, cluster } = await namedNodeOf(context);
   const key = ownKey(request.stateDir);
+  if (named.isLocal !== true) refuseIfShifted(context, cluster);
   if (named.isLocal === true || named.key === key)
     throw new ScsiprError(
       'guard-refused',
@@ -61,7 +99,7 @@ export async function off(request: Request, client: AgentClient, signal: AbortSi
   // Before any reading, so that a node which is fenced meanwhile finds that out.
   await sleep(request.delayMs, signal);
   if (signal.aborted) throw interrupted();
-  const document = await client.fence(key, named.key, (keys, found) => doubtAbout(named, key, keys, found));
+  const document = await client.off(self.withKey(key), self.victim(named), request.allowNoAbort);
   if (!document.ok) return { document };
   if (document.changed === false) return { document, line: 'Success: Already OFF' };
   await sleep(request.waitMs, signal);
@@ -69,15 +107,33 @@ export async function off(request: Request, client: AgentClient, signal: AbortSi
 }
 
 /** ON while any device has the key. */
-export async function status(request: Request, client: AgentClient, signal: AbortSignal): Promise<Outcome> {
-  const named = await namedNodeOf(request, signal);
-  const own = named.derived && named.isLocal !== true ? savedKey(request.stateDir) : undefined;
-  const document = await client.keyStatus(named.key, (keys, found) => doubtAbout(named, own, keys, found));
+export async function status(context: Context): Promise<Outcome> {
+  const { client, self } = context;
+  const { named, cluster } = await namedNodeOf(context);
+  const shift = cluster && self.deriveFrom(cluster).ownShift();
+  const victim = self.victim(named);
+  const document = await client.status({ ...victim, doubt: (now, first) => shift ?? victim.doubt(now, first) });
   const registered = document.devices.some(({ checks }) => checks?.some(({ ok }) => ok === true));
   return registered ? { document, line: 'Status: ON' } : { document, line: 'Status: OFF', code: STATUS_OFF };
 }
 
-/** Passes while this node could fence: every device answers, and has its key. */
-export async function monitor({ stateDir }: Request, client: AgentClient): Promise<Outcome> {
-  return { document: await client.read('check', { registered: ownKey(stateDir) }) };
+/** `monitor` is told of no node, and so not whether `off` will be given a key. This node's own `on` shows that. */
+async function clusterIfDerived(context: Context, own: bigint): Promise<Cluster | undefined> {
+  if (context.request.key !== undefined) return undefined;
+  if (typeof context.self.records.nodeLists()?.unfencedUnder === 'number') return clusterOf(context);
+  const cluster = await clusterOf(context).catch(() => undefined);
+  return cluster && isOfCluster(cluster, own) ? cluster : undefined;
+}
+
+/** Passes while this node can write, and `off` would succeed for every other node. */
+export async function monitor(context: Context): Promise<Outcome> {
+  const { request, client, self } = context;
+  const own = ownKey(request.stateDir);
+  refuseIfShifted(context, await clusterIfDerived(context, own));
+  const { derived } = self;
+  const needsNames = (keys: ListedKeys): boolean => derived?.needsNames(keys) ?? false;
+  const victimsOn = (keys: ListedKeys): Victim[] => self.victimsOn(own, keys);
+  return {
+    document: await client.monitor(self.withKey(own), { allowNoAbort: request.allowNoAbort, victimsOn, needsNames }),
+  };
 }

@@ -1,6 +1,7 @@
 /** What corosync knows of the cluster. */
 import { execFile } from 'node:child_process';
 import { ScsiprError } from '../errors.ts';
+import type { Request } from './request.ts';
 
 export interface ClusterNode {
   /** In the node list. It is not the node id. */
@@ -42,7 +43,10 @@ function nodesIn(text: string): ClusterNode[] {
   });
 }
 
-export async function readCluster(program: string, timeoutMs: number, signal: AbortSignal): Promise<Cluster> {
+export async function readCluster(
+  { cmapctl: program, timeoutMs }: Pick<Request, 'cmapctl' | 'timeoutMs'>,
+  signal: AbortSignal,
+): Promise<Cluster> {
   const [totem, list] = await Promise.all([
     ask(program, 'totem.cluster_name', timeoutMs, signal),
     ask(program, 'nodelist', timeoutMs, signal),

@@ -3,40 +3,56 @@ import { createHash } from 'node:crypto';
 import { formatKey } from '../client/agent.ts';
 import { ScsiprError, usageError } from '../errors.ts';
 import type { Cluster, ClusterNode } from './corosync.ts';
-import type { KeyMethod } from './request.ts';
+import { looksLikeKey, PLUG_AS_KEY_HINT, type KeyMethod } from './request.ts';
 
 export interface NamedNode {
   readonly name: string;
   readonly key: bigint;
   /** Whether it is this node. Null if that cannot be told. */
   readonly isLocal: boolean | null;
-  /** Set for a derived key: the half that all of the cluster's keys share, and the keys that other nodes may have. */
-  readonly derived?: { readonly prefix: bigint; readonly others: ReadonlySet<bigint> };
+  /** Its entry in corosync's list, if its key was derived and it has one. */
+  readonly listed?: ClusterNode;
 }
 
 const digest = (text: string): string => createHash('md5').update(text).digest('hex').slice(0, 4);
 
-export function deriveNamedNode(cluster: Cluster, name: string, method: KeyMethod): NamedNode {
-  const prefix = digest(cluster.name);
-  // The position's decimal digits are read as hexadecimal ones.
-  const byId = ({ position }: ClusterNode): bigint => BigInt(`0x${prefix}${String(position).padStart(4, '0')}`);
-  const byHash = (text: string): bigint => BigInt(`0x${prefix}${digest(text)}`);
-  const hashesOf = (node: ClusterNode): bigint[] => (node.name ? [node.name] : node.addresses).map(byHash);
+/** The position's decimal digits are read as hexadecimal ones. */
+export const keyById = (cluster: Cluster, position: number): bigint =>
+  BigInt(`0x${digest(cluster.name)}${String(position).padStart(4, '0')}`);
 
+export const keyByHash = (cluster: Cluster, name: string): bigint => BigInt(`0x${digest(cluster.name)}${digest(name)}`);
+
+export const isOfCluster = (cluster: Cluster, key: bigint): boolean => key >> 16n === keyById(cluster, 0) >> 16n;
+
+export const hashesOf = (cluster: Cluster, { name, addresses }: ClusterNode): bigint[] =>
+  (name ? [name] : addresses).map((text) => keyByHash(cluster, text));
+
+/** Pacemaker calls such a node by its host name, which is not in corosync's list. */
+export const isNameless = ({ name, addresses }: ClusterNode): boolean =>
+  name === undefined && addresses.every((address) => /^[\d.]+$|:/.test(address));
+
+export function deriveNamedNode(cluster: Cluster, name: string, method: KeyMethod): NamedNode {
   const { nodes, local } = cluster;
-  const node = nodes.find((each) => each.name === name) ?? nodes.find(({ addresses }) => addresses.includes(name));
-  const key = method === 'hash' ? byHash(name) : node && byId(node);
-  if (key === undefined)
-    throw usageError(`${name} is not in corosync's node list.`, 'Use its name as `corosync-cmapctl nodelist` has it.');
-  const rest = nodes.filter((each) => each !== node);
-  if (key === 0n || (method === 'hash' && rest.some((each) => hashesOf(each).includes(key))))
+  const listed = nodes.find((each) => each.name === name) ?? nodes.find(({ addresses }) => addresses.includes(name));
+  const mayBeKey = !listed && looksLikeKey(name) && !nodes.some(isNameless);
+  const key = method === 'hash' ? keyByHash(cluster, name) : listed && keyById(cluster, listed.position);
+  if (key === undefined || mayBeKey)
+    throw usageError(
+      `${name} is not in corosync's node list.`,
+      mayBeKey
+        ? PLUG_AS_KEY_HINT
+        : 'Use its name as `corosync-cmapctl nodelist` has it. For a list without names, set key_value=hash.',
+    );
+  if (
+    key === 0n ||
+    (method === 'hash' && nodes.some((each) => each !== listed && hashesOf(cluster, each).includes(key)))
+  )
     throw new ScsiprError(
       'guard-refused',
       `The key of ${name} would be ${formatKey(key)}, which ${key === 0n ? 'no registration can have' : 'is that of another node too'}.`,
       'Use the other key_value on every node.',
     );
-  // A name that is not listed may be another spelling of any node that is.
-  const others = new Set(node ? rest.flatMap((each) => [byId(each), ...hashesOf(each)]) : []);
-  const isLocal = local === undefined ? null : node?.position === local;
-  return { name, key, isLocal, derived: { prefix: BigInt(`0x${prefix}`), others } };
+  const here = nodes.find(({ position }) => position === local);
+  const isLocal = local === undefined || (!listed && here && isNameless(here)) ? null : listed?.position === local;
+  return { name, key, isLocal, listed };
 }

@@ -1,4 +1,4 @@
-/** The agent's parameters, under fence_scsi's names. Parsing, help and the metadata all come from this table. */
+/** The agent's parameters, under the names that fence_scsi and fence_mpath have. Parsing, help and the metadata all come from this table. */
 
 export interface Parameter {
   /** As on standard input. */
@@ -23,7 +23,7 @@ export const SUMMARY = 'Fence agent for SCSI persistent reservations, on disks a
 export const DESCRIPTION =
   'Each node registers its own key, under a Write Exclusive, Registrants Only reservation. Fencing removes the key of a node and aborts its I/O, and succeeds only if that node can write to none of the devices. The keys are those of fence_scsi.';
 
-export const ACTIONS = ['on', 'off', 'status', 'monitor', 'metadata', 'validate-all'] as const;
+export const ACTIONS = ['on', 'off', 'status', 'monitor', 'list', 'metadata', 'validate-all'] as const;
 
 export type Action = (typeof ACTIONS)[number];
 
@@ -31,7 +31,7 @@ const unused = (name: string, type: Parameter['type'] = 'string', long?: string)
   name,
   long,
   type,
-  text: 'Accepted from a fence_scsi configuration, and not used.',
+  text: 'Accepted from a configuration of fence_scsi or fence_mpath, and not used.',
 });
 
 export const PARAMETERS: readonly Parameter[] = [
@@ -45,15 +45,20 @@ export const PARAMETERS: readonly Parameter[] = [
     name: 'key_value',
     type: 'string',
     fallback: 'id',
-    text: 'Derive keys from the position in the node list (id), or from the name (hash).',
+    text: 'Derive keys from the position in the node list (id), or from the name (hash), which is recommended.',
   },
   { name: 'aptpl', letter: 'a', type: 'boolean', text: 'Keep registrations through a power loss of the device.' },
+  {
+    name: 'allow_no_abort',
+    type: 'boolean',
+    text: 'Accept a plain PREEMPT where a device has no PREEMPT AND ABORT. Queued writes may then still land.',
+  },
   { name: 'delay', letter: 'H', type: 'second', fallback: '0', text: 'Wait this long before off.' },
   {
     name: 'power_timeout',
     type: 'second',
     fallback: '20',
-    text: 'Give up on a device after this long. 0 is no limit.',
+    text: 'Give up on a device after this long. 0 is no limit, and under Pacemaker there is none unless this is set.',
   },
   { name: 'disable_timeout', type: 'string', text: 'If true, the same as power_timeout=0.' },
   { name: 'power_wait', type: 'second', fallback: '0', text: 'Wait this long after on or off has succeeded.' },
@@ -67,17 +72,20 @@ export const PARAMETERS: readonly Parameter[] = [
     name: 'state_dir',
     type: 'string',
     fallback: STATE_DIR,
-    text: 'Where this node keeps fence_scsi.key and fence_scsi.dev.',
+    text: 'Where this node keeps its key, its devices and its records.',
   },
+  { name: 'store_path', type: 'string', text: 'The same as state_dir, which overrides it.' },
+  { name: 'logfile', type: 'string', text: 'Add the result, warnings and errors to this file.' },
   { name: 'verbose', letter: 'v', type: 'boolean', text: 'Show CDBs, data and sense on standard error.' },
   { name: 'quiet', letter: 'q', type: 'boolean', text: 'Show no warnings.' },
   { name: 'version', letter: 'V', type: 'boolean', text: 'Show the version.' },
   { name: 'help', letter: 'h', type: 'boolean', text: 'Show the help.' },
   unused('sg_persist_path', 'string', 'sg_persist-path'),
   unused('sg_turs_path', 'string', 'sg_turs-path'),
-  ...['vgs_path', 'logfile', 'debug_file', 'verbose_level', 'retry_on', 'plug_separator'].map((name) => unused(name)),
+  ...['vgs_path', 'mpathpersist_path', 'mpath_register_method', 'sudo_path'].map((name) => unused(name)),
+  ...['debug', 'debug_file', 'verbose_level', 'retry_on', 'plug_separator'].map((name) => unused(name)),
   ...['shell_timeout', 'login_timeout', 'stonith_status_sleep'].map((name) => unused(name, 'second')),
-  ...['readonly', 'suppress_errors'].map((name) => unused(name, 'boolean')),
+  ...['readonly', 'suppress_errors', 'sudo', 'use_sudo'].map((name) => unused(name, 'boolean')),
 ];
 
 export const dashed = (name: string): string => name.replaceAll('_', '-');

@@ -14,6 +14,7 @@ export interface Request {
   readonly key: bigint | undefined;
   readonly method: KeyMethod;
   readonly aptpl: boolean;
+  readonly allowNoAbort: boolean;
   readonly delayMs: number;
   readonly timeoutMs: number;
   readonly waitMs: number;
@@ -74,22 +75,52 @@ function devicesIn(list: string): string[] {
   return names;
 }
 
-export function requestIn(given: Given): Request {
-  const [key, method] = [valueOf(given, 'key'), valueOf(given, 'key_value')];
+export const looksLikeKey = (text: string): boolean => /^(0x)?[0-9a-f]{1,16}$/i.test(text);
+
+export const PLUG_AS_KEY_HINT =
+  'To give keys as for fence_mpath, set pcmk_host_argument=key, or pass key in place of plug.';
+
+export const nodeIn = (given: Given): string | undefined =>
+  valueOf(given, 'nodename') || valueOf(given, 'plug') || undefined;
+
+function keyIn(given: Given): bigint | undefined {
+  const [key, plug, node] = [valueOf(given, 'key'), valueOf(given, 'plug'), valueOf(given, 'nodename')];
+  // Pacemaker validates with this made-up node in the host argument, whichever parameter that is.
+  if (key === 'node1' && actionIn(given) === 'validate-all') return undefined;
+  if (key) return located('key', () => parseNodeKey(key));
+  if (node && looksLikeKey(plug) && !`${node}.`.startsWith(`${plug}.`))
+    throw usageError(`plug looks like a key, but the key would be derived from the name ${node}.`, PLUG_AS_KEY_HINT);
+  return undefined;
+}
+
+/** Pacemaker tells an agent no timeout, and ends it when its own has passed. To give up sooner only loses an answer. */
+function timeoutIn(given: Given, { PCMK_service: service = '' }: NodeJS.ProcessEnv): number {
+  const timeoutMs = millisecondsOf(given, 'power_timeout');
+  const byDefault = ['pacemaker-fenced', 'stonith-ng'].includes(service) && !given.get('power_timeout');
+  const lifted = given.get('disable_timeout') ? isSet(given, 'disable_timeout') : byDefault;
+  return lifted || timeoutMs === 0 ? LIMITS.seconds * 1000 : timeoutMs;
+}
+
+export const corosyncIn = (given: Given, env: NodeJS.ProcessEnv = {}): Pick<Request, 'cmapctl' | 'timeoutMs'> => ({
+  cmapctl: valueOf(given, 'corosync_cmap_path'),
+  timeoutMs: timeoutIn(given, env),
+});
+
+export function requestIn(given: Given, env: NodeJS.ProcessEnv = {}): Request {
+  const method = valueOf(given, 'key_value');
   if (method !== 'id' && method !== 'hash')
     throw usageError('key_value is neither id nor hash.', 'Use the one that the other nodes use.');
-  const timeoutMs = millisecondsOf(given, 'power_timeout');
   return {
+    ...corosyncIn(given, env),
     devices: devicesIn(valueOf(given, 'devices')),
-    node: valueOf(given, 'nodename') || valueOf(given, 'plug') || undefined,
-    key: key ? located('key', () => parseNodeKey(key)) : undefined,
+    node: nodeIn(given),
+    key: keyIn(given),
     method,
     aptpl: isSet(given, 'aptpl'),
+    allowNoAbort: isSet(given, 'allow_no_abort'),
     delayMs: millisecondsOf(given, 'delay'),
-    timeoutMs: isSet(given, 'disable_timeout') || timeoutMs === 0 ? LIMITS.seconds * 1000 : timeoutMs,
     waitMs: millisecondsOf(given, 'power_wait'),
-    cmapctl: valueOf(given, 'corosync_cmap_path'),
-    stateDir: valueOf(given, 'state_dir'),
+    stateDir: given.get('state_dir') || given.get('store_path') || valueOf(given, 'state_dir'),
     verbose: isSet(given, 'verbose'),
   };
 }

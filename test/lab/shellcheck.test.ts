@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { launch, ROOT } from '../support/cli.ts';
 import { tool, toolEnv } from './tools.ts';
 
-test('shellcheck passes the script that runs on other hosts', async () => {
-  const script = `${ROOT}/src/operations/cluster/remote.sh`;
+test.each(['src/operations/cluster/remote.sh', 'packaging/watchdog.sh'])('shellcheck passes %s', async (name) => {
+  const script = `${ROOT}/${name}`;
   expect(await launch(tool('shellcheck'), [script], { env: toolEnv() }).done).toMatchObject({ code: 0, stdout: '' });
 });

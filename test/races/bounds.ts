@@ -31,6 +31,7 @@ export const failovers = (key, peer, types) => [
   `takeover --key ${key} --type ${types[0]}`,
   `off --key ${key} --victim c1 --allow-no-abort`,
   `off --key ${key} --victim ${peer}`,
+  `off-by-key --key ${key} --victim c1`,
 ];
 
 export const changes = (key, peer, types) => [

@@ -2,7 +2,6 @@
 import { NEXUSES, nameOf } from './disks.ts';
 import { UNREADABLE } from '../../src/device/state/snapshot.ts';
 import { ScsiprError } from '../../src/errors.ts';
-import { doubtAbout } from '../../src/fence-agent/key-doubts.ts';
 import { Engine } from '../../src/operations/change/engine/engine.ts';
 import { askModel } from '../../src/operations/change/drivers/model.ts';
 import { hasChanged } from '../../src/operations/change/plan.ts';
@@ -20,17 +19,26 @@ import { takeover } from '../../src/operations/change/plans/takeover.ts';
 import { unregister } from '../../src/operations/change/plans/unregister.ts';
 import { describeSuccess } from '../../src/operations/change/explain/successes.ts';
 
-const NODES = { name: 'the victim', derived: { prefix: 0n, others: new Set([0xa1n, 0xb1n, 0xc1n]) } };
+const NODES = { a: 0xa1n, b: 0xb1n, c: 0xc1n };
+
+/** As for derived keys: one that is no node's may be the victim's. */
+const strayKey = ({ now }) =>
+  now.registrations?.some(({ key }) => !Object.values(NODES).includes(key))
+    ? new ScsiprError('cannot-tell', 'A key belongs to no node of the list.', '')
+    : undefined;
+
+const off = (options, spared, doubt) =>
+  fence({ ...options, type: 5, unattended: { spared: new Set(spared), doubt, formerHosts: () => [] } });
 
 const PLANS = {
-  /** The fence agent's, for a victim's key that was derived from a list of A, B and C. */
+  /** The fence agent's. `off-by-key` is for keys that are given, where nothing is known of the other nodes. */
   off: (options) =>
-    fence({
-      ...options,
-      type: 5,
-      unattended: true,
-      doubt: (keys, found) => doubtAbout({ ...NODES, key: options.victim }, options.key, keys, found),
-    }),
+    off(
+      options,
+      Object.values(NODES).filter((key) => key !== options.victim),
+      strayKey,
+    ),
+  'off-by-key': (options) => off(options, [], () => undefined),
   ...{ fence, join, preempt, release, reserve, takeover, unregister },
   clear: (options) => clear(options, 0x77n),
   move: (options) => move({ ...options, to: NEXUSES.C2.initiator, targetPort: 2 }),

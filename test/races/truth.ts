@@ -86,10 +86,13 @@ export function afterReading(host, memory, at, disk) {
   });
 }
 
-function mayRemove(host, { first, read }, key, label) {
+function mayRemove(host, { first, read, victims }, key, label) {
   const { intent } = host;
   const { verb, victim, expectHolder } = intent;
   if (verb === 'clear' || victim === 0n || key === victim) return true;
+  // The agent also removes a key that only the victim's host had at its last reading.
+  const ofVictim = (each) => victims.includes(each[0]);
+  if (intent.unattended) return countOf(read, key) > 0 && labelsWith(read, key).every(ofVictim);
   if (verb === 'move') return label === 'C2';
   if (verb !== 'takeover') return false;
   if (first.type >= 7 || key === expectHolder) return true;

@@ -1,6 +1,6 @@
 /** The disks, tapes and changers that this host's kernel has, by logical unit. */
 import { basename } from 'node:path';
-import type { KernelAddress } from '../address.ts';
+import type { KernelAddress, Siblings } from '../address.ts';
 import type { HostFacts } from '../host-facts.ts';
 import { quirksOf } from '../quirks.ts';
 import { inspectNode, mapAbove, pathAt, type KernelDevice, type KernelPath } from './kernel-device.ts';
@@ -46,11 +46,12 @@ export function groups(facts: HostFacts): Map<string, KernelPath[]> {
 }
 
 /** Widens a device to all the paths with its WWID. With `map`, a multipath map alone says which they are. */
-export function withSiblings(device: KernelDevice, scope: 'map' | 'wwid', facts: HostFacts): KernelDevice {
+export function withSiblings(device: KernelDevice, scope: Siblings, facts: HostFacts): KernelDevice {
   const [path] = device.paths;
   if (!path) return device;
   const map = device.map ?? mapAbove(path);
-  if (scope === 'map' && map !== null && resolved('/dev/mapper', map)) return inspectNode(`/dev/mapper/${map}`);
+  if (scope !== 'wwid' && map !== null && resolved('/dev/mapper', map)) return inspectNode(`/dev/mapper/${map}`);
+  if (scope === 'map-only') return device;
   return { map: device.map, paths: groups(facts).get(wwidOf(path) ?? '') ?? device.paths };
 }
 

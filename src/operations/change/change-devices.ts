@@ -2,20 +2,17 @@
 import { namesDecideAccess } from '../../assess/access.ts';
 import type { Reading } from '../../assess/registration.ts';
 import { diskKey } from '../../assess/same-disk.ts';
-import type { Deadline } from '../../deadline.ts';
 import type { DeviceAddress } from '../../device/address.ts';
-import { notSupportedError } from '../../device/state/read-reply.ts';
 import { UNREADABLE } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
-import { asScsiprError, interrupted, ScsiprError } from '../../errors.ts';
+import { interrupted, ScsiprError } from '../../errors.ts';
 import { describeVerdict } from '../../scsi/answer.ts';
-import { inOrder, listOf } from '../../text.ts';
 import { overviewOf } from '../inspect/overview.ts';
-import { untilSignal, within, type Run } from '../run/context.ts';
-import { inParallel, unopened } from '../run/each-unit.ts';
-import { probeAccess, readState } from '../run/read-state.ts';
-import { reportOn, type ChangeRecord, type Prediction, type Report } from '../run/report.ts';
-import { askDevices, type Opened } from './drivers/devices.ts';
+import { within, type Run } from '../run/context.ts';
+import { inParallel } from '../run/each-unit.ts';
+import { probeAccess } from '../run/read-state.ts';
+import { reportOn, type Prediction, type Report } from '../run/report.ts';
+import { askDevices, type Observer } from './drivers/devices.ts';
 import { askModel } from './drivers/model.ts';
 import type { MutableDiskRun } from './engine/disk-state.ts';
 import { Engine } from './engine/engine.ts';
@@ -24,75 +21,9 @@ import { warningsOnSteps } from './explain/side-effects.ts';
 import { describeStop, wouldFail } from './explain/stops.ts';
 import { describeSuccess } from './explain/successes.ts';
 import { costsOf, getConsent } from './get-consent.ts';
+import { openAll } from './open-devices.ts';
 import { commandOf, hasChanged, type Change } from './plan.ts';
-import { needsNames } from './plans/steps.ts';
 import { informMultipathd } from './tell-multipathd.ts';
-
-export const UNTOUCHED: ChangeRecord = { changed: false, summary: null, steps: [] };
-
-/** A volume is refused, as a change reaches further than its name says. */
-async function withExpandHint(address: DeviceAddress, error: ScsiprError): Promise<ScsiprError> {
-  if (address.kind !== 'kernel' || !['partition', 'not-scsi'].includes(error.code)) return error;
-  const leaves = (await import('../../device/linux/stack.ts')).disksBeneath(address.name);
-  const disks = leaves?.filter((leaf) => typeof leaf === 'string') ?? [];
-  if (disks.length === 0) return error;
-  const hint = `Name ${listOf(disks)}, or add --expand to change every disk beneath it.`;
-  return new ScsiprError(error.code, error.message, hint);
-}
-
-async function prepare(
-  unit: Unit,
-  address: DeviceAddress,
-  change: Change,
-  run: Run,
-  deadline: Deadline,
-): Promise<Opened> {
-  // tgt shows an SPC-2 reservation only to others, so a second session of ours is asked too.
-  const throwaway = { ...run.login, isid: undefined, stable: false };
-  const watched = change.legacy && address.kind === 'iscsi' && unit.paths[0].kind === 'stable';
-  const otherSessions = watched ? [await run.devices.urlPath(address, throwaway, unit.notes, deadline)] : [];
-  const time = change.despite ? deadline.share(1 / 3) : deadline;
-  let detail = { names: !change.namesOptional, otherSessions };
-  let now = await readState(run, unit, time, detail).catch(asScsiprError);
-  if (!detail.names && !(now instanceof ScsiprError) && needsNames({ unit, now })) {
-    detail = { names: true, otherSessions };
-    now = await readState(run, unit, time, detail);
-  }
-  const device = { unit, detail, remainingMs: deadline.remaining };
-  if (now instanceof ScsiprError) {
-    if (!change.despite?.includes(now.code)) throw now;
-    return { ...device, now: UNREADABLE, unreadable: now.code };
-  }
-  if (!now.supported && !change.legacy) throw notSupportedError();
-  return { ...device, now, unreadable: null };
-}
-
-async function open(address: DeviceAddress, change: Change, run: Run): Promise<Opened | Report> {
-  let unit: Unit | undefined;
-  try {
-    return await untilSignal(run, async (deadline) => {
-      unit = await run.devices.open(address, run.login, deadline);
-      return prepare(unit, address, change, run, deadline);
-    });
-  } catch (caught) {
-    const error = await withExpandHint(address, asScsiprError(caught));
-    return { ...(unit ? reportOn(unit, { error }) : unopened(address, error)), change: UNTOUCHED };
-  }
-}
-
-/** Each target's identity lock is taken as its first device opens. One order for all runs rules out a deadlock. */
-async function openAll(addresses: readonly DeviceAddress[], change: Change, run: Run): Promise<(Opened | Report)[]> {
-  const targetOf = (address: DeviceAddress): string =>
-    (address.kind === 'iscsi' && address.url.target?.toLowerCase()) || '';
-  const results: (Opened | Report)[] = [];
-  await inParallel(
-    [...addresses.entries()].sort(([, a], [, b]) => inOrder(targetOf(a), targetOf(b))),
-    async ([index, address]) => {
-      results[index] = await open(address, change, run);
-    },
-  );
-  return results;
-}
 
 /** How long the probes for a report may keep its caller waiting. */
 const REPORT_PROBES_MS = 5000;
@@ -135,7 +66,12 @@ function reportOf(
 }
 
 /** The reports come in the order of `addresses`. */
-export async function changeDevices(addresses: readonly DeviceAddress[], run: Run, change: Change): Promise<Report[]> {
+export async function changeDevices(
+  addresses: readonly DeviceAddress[],
+  run: Run,
+  change: Change,
+  observer: Observer = {},
+): Promise<Report[]> {
   const results = await openAll(addresses, change, run);
   const opened = results.filter((result) => 'unit' in result);
   const costs = await costsOf(change, opened, run);
@@ -150,7 +86,8 @@ export async function changeDevices(addresses: readonly DeviceAddress[], run: Ru
   if (shown && disks.some(({ stop }) => !stop)) await getConsent(engine.disks, change, costs, run);
 
   const predict = run.dryRun ? askModel(engine.run(), opened, change.keys[0]) : undefined;
-  if (!predict) await askDevices(engine.run(), opened, run);
+  if (!predict) await askDevices(engine.run(), opened, run, { ...observer, needsNames: change.needsNames });
+  observer.ended?.(disks, engine.ownKeys.fenced);
 
   const states = await inParallel(disks, (disk) => stateToReport(disk, run));
 

@@ -10,7 +10,8 @@ import { describeExpansion, notConfirmed } from './explain/consent.ts';
 import { expand, inParallel, noUnits, unopened } from '../run/each-unit.ts';
 import { failure, type Report } from '../run/report.ts';
 import { untilSignal, type Run } from '../run/context.ts';
-import { changeDevices, UNTOUCHED } from './change-devices.ts';
+import { changeDevices } from './change-devices.ts';
+import { UNTOUCHED } from './open-devices.ts';
 import type { Change } from './plan.ts';
 
 /** `from` has the names that led to it, and is empty for one that the user named. */

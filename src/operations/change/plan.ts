@@ -46,6 +46,7 @@ export type Reason =
   | 'self-fence'
   | 'not-member'
   | 'no-victim'
+  | 'victim-shares-key'
   | 'no-abort'
   | 'loopback-abort'
   | 'unexpected-holder'
@@ -93,6 +94,19 @@ export interface Wanted {
   readonly element?: number;
 }
 
+/**
+ * What the fence agent adds to a fence. A cluster acts on its result, and reads no warning. So every key of the victim's
+ * host is removed, and the caller's key must be there already, even by URL.
+ */
+export interface Unattended {
+  /** The keys of other nodes, which are never removed. */
+  readonly spared: ReadonlySet<bigint>;
+  /** Why the keys on a disk put the victim's key in doubt. */
+  readonly doubt: (now: Reading, first: Reading) => ScsiprError | undefined;
+  /** The initiator names that the victim had when an earlier try removed its key. */
+  readonly formerHosts: (disk: Reading) => readonly string[];
+}
+
 export interface Intents {
   register: {
     readonly key: bigint;
@@ -123,13 +137,7 @@ export interface Intents {
     readonly victim: bigint;
     readonly allowNoAbort: boolean;
     readonly strict: boolean;
-    /**
-     * A cluster acts on the result, and reads no warning. So the victim's host may keep no other key, and the caller is
-     * never registered, even by URL. A victim that another survivor has fenced already counts.
-     */
-    readonly unattended?: boolean;
-    /** Why the keys on the disk put the victim's key in doubt. `found` says whether the first reading listed it. */
-    readonly doubt?: (keys: readonly bigint[], found: boolean) => ScsiprError | undefined;
+    readonly unattended?: Unattended;
   };
   /** An `expectHolder` of 0 expects nobody. */
   takeover: Intents['join'] & { readonly expectHolder?: bigint; readonly abort: boolean };
@@ -160,12 +168,12 @@ export interface Change {
   readonly legacy?: boolean;
   /** It goes ahead when the first read fails with one of these, as it is the cure. */
   readonly despite?: readonly ErrorCode[];
-  /** It does without READ FULL STATUS on a device where the answers to its commands prove as much. */
-  readonly namesOptional?: boolean;
+  /** If set, READ FULL STATUS is left out until this says that a reading needs it. */
+  readonly needsNames?: (reading: Reading, isFirst: boolean) => boolean;
   /** The key that a multipath map is left with, or null for none. multipathd is told. */
   readonly mapKey?: bigint | null;
   /** Why it must not start from this state. */
-  guard?(disk: DiskRun): Reason | undefined;
+  guard?(disk: DiskRun): Reason | ScsiprError | undefined;
   plan(disk: DiskRun): Steps;
   goal(disk: DiskRun): Truth;
   /** Set if it must leave a host that can write. The disk is then probed at the end, and this runs for a path that it refuses. */

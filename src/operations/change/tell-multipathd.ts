@@ -72,14 +72,14 @@ const isHolding = ({ keys }: Change, { unit, now }: Reading): boolean =>
 
 /** Every REGISTER sets APTPL for the whole device, and 0.14 sends its own as soon as it is told. */
 async function afterOtherAptpl(
-  { intent, namesOptional }: Change,
+  { intent, needsNames }: Change,
   { unit }: Reading,
   theirs: boolean,
   run: Run,
 ): Promise<Aftermath> {
   const cure = `Set "reservation_key file" in multipath.conf, or ${theirs ? 'take ":aptpl" off' : 'add ":aptpl" to'} the key there${theirs ? '' : '; either needs multipathd 0.7.8 or later'}.`;
   const now = await within(run.timeoutMs, 0, run, (deadline) =>
-    readState(run, unit, deadline, { names: !namesOptional, probes: 'verify' }),
+    readState(run, unit, deadline, { names: !needsNames, probes: 'verify' }),
   ).catch(() => UNREADABLE);
   const found = now.capabilities?.ptplA;
   const effect =

@@ -3,22 +3,34 @@ import type { Reading } from '../../../assess/registration.ts';
 import { Deadline, sleep } from '../../../deadline.ts';
 import type { Snapshot } from '../../../device/state/snapshot.ts';
 import { asScsiprError, interrupted, ScsiprError, type ErrorCode } from '../../../errors.ts';
+import type { Verdict } from '../../../scsi/answer.ts';
 import { STATUS } from '../../../scsi/status.ts';
 import { TransportError } from '../../../transport/transport.ts';
 import { within, type Run } from '../../run/context.ts';
 import { isUnchanged, probeAccess, readState, type Detail } from '../../run/read-state.ts';
 import { PROMISES } from '../engine/promises.ts';
-import type { Asking, Question, Reply } from '../engine/questions.ts';
-import { commandOf, givesNewKey, type Order } from '../plan.ts';
+import type { MutableDiskRun } from '../engine/disk-state.ts';
+import type { Asking, Question, Reply, Silence } from '../engine/questions.ts';
+import { commandOf, givesNewKey, type Change, type Order } from '../plan.ts';
 import { answerWaves } from './stragglers.ts';
 
 /** A device that has been opened and read. */
 export interface Opened extends Reading {
   /** How it is read. */
-  readonly detail: Detail;
+  detail: Detail;
   /** Why `now` could not be read. */
   readonly unreadable: ErrorCode | null;
   remainingMs: number;
+}
+
+/** Hears what a change does to real devices. */
+export interface Observer {
+  /** Directly before an order leaves. The reading is the disk's first. */
+  readonly sending?: (first: Reading, order: Order) => void;
+  /** Directly after its reply, or after it could not leave. */
+  readonly answered?: (first: Reading, order: Order, reply: Verdict | Silence | ScsiprError) => void;
+  /** The disks that could be opened, and whether another host has removed one of the run's keys. */
+  readonly ended?: (disks: readonly MutableDiskRun[], fenced: boolean) => void;
 }
 
 /** After a signal, how long a command under way and its read-back may still take. */
@@ -54,7 +66,7 @@ async function read(
 }
 
 /** A change gets half of the time, which keeps the rest for reading it back. One that only its GOOD can prove gets more. */
-async function send({ path, request }: Order, deadline: Deadline, signal: AbortSignal): Promise<Reply> {
+async function send({ path, request }: Order, deadline: Deadline, signal: AbortSignal): Promise<Verdict | Silence> {
   if (signal.aborted) throw interrupted();
   const time = deadline.share(
     PROMISES.needsGood(request) ? Math.max(3 / 4, 1 - LAST_READING_MS / deadline.remaining) : 1 / 2,
@@ -70,7 +82,24 @@ async function send({ path, request }: Order, deadline: Deadline, signal: AbortS
   }
 }
 
-export async function askDevices(waves: Asking, opened: readonly Opened[], run: Run): Promise<void> {
+export async function askDevices(
+  waves: Asking,
+  opened: readonly Opened[],
+  run: Run,
+  { sending, answered, needsNames }: Observer & Pick<Change, 'needsNames'>,
+): Promise<void> {
+  async function sendObserved(device: Opened, order: Order, deadline: Deadline): Promise<Reply> {
+    sending?.(device, order);
+    const reply = await send(order, deadline, run.signal).catch(asScsiprError);
+    answered?.(device, order, reply);
+    return reply;
+  }
+  async function readClosely(device: Opened, question: Question, deadline: Deadline): Promise<Snapshot> {
+    const now = await read(device, question, deadline, run);
+    if (device.detail.names || needsNames?.({ unit: device.unit, now }, false) !== true) return now;
+    device.detail = { ...device.detail, names: true };
+    return read(device, { ...question, since: undefined }, deadline, run);
+  }
   const devices = new Map(opened.map((device) => [device.unit, device]));
   let grace: Deadline | undefined;
   const hurry = (): void => void (grace ??= new Deadline(GRACE_MS));
@@ -80,7 +109,7 @@ export async function askDevices(waves: Asking, opened: readonly Opened[], run: 
     const device = devices.get(unit) as Opened;
     const milliseconds = Math.min(again ? run.timeoutMs : device.remainingMs, grace?.remaining ?? Infinity);
     return within(milliseconds, GRACE_MS, run, async (deadline) => {
-      const reply = order ? send(order, deadline, run.signal) : read(device, question, deadline, run);
+      const reply = order ? sendObserved(device, order, deadline) : readClosely(device, question, deadline);
       return reply.catch(asScsiprError).finally(() => (device.remainingMs = deadline.remaining));
     });
   });

@@ -2,9 +2,10 @@
  * Promise 2. A run that has lost a key to another host is fenced: it registers nothing more, takes back what it
  * registered, and fails on every disk. This file says when that is so.
  */
+import { ownershipOf } from '../../../assess/ownership.ts';
 import { namedKeys } from '../../../assess/registration.ts';
-import { departures } from '../../../assess/sameness.ts';
-import { isListed, persistentIn, type Snapshot } from '../../../device/state/snapshot.ts';
+import { departures, isPrintedAlike } from '../../../assess/sameness.ts';
+import { isListed, persistentIn, type Registration, type Snapshot } from '../../../device/state/snapshot.ts';
 import type { ChangeRequest } from '../../../model/apply.ts';
 import { actionOf, givesNewKey, type Change, type DiskRun, type Reason, type Sent, type Stop } from '../plan.ts';
 import { end, type MutableDiskRun } from './disk-state.ts';
@@ -18,6 +19,10 @@ function vanishedKey({ request, ending }: Sent, now: Snapshot): bigint | undefin
   if (actionOf(request) === 'preempt') return isListed(now, key) === true ? undefined : key;
   return givesNewKey(request) ? serviceActionKey : undefined;
 }
+
+/** Another host's nexus had one of our keys, and has changed to another. Nodes do so when their derived keys shift. */
+const isOthersNewKey = ({ unit }: DiskRun, gone: Registration, now: Snapshot): boolean =>
+  ownershipOf(unit, gone).owner === 'other' && (now.registrations ?? []).some((entry) => isPrintedAlike(entry, gone));
 
 export class OwnKeys {
   /** Those that another host has removed. */
@@ -39,7 +44,10 @@ export class OwnKeys {
   /** Sees which keys have gone in a new reading. `ours` are the orders that can account for that. */
   afterReading(disk: MutableDiskRun, now: Snapshot, ours: readonly ChangeRequest[]): void {
     const gone = new Map<bigint, number>();
-    for (const { key } of departures(disk.now, now)) if (this.all.has(key)) gone.set(key, (gone.get(key) ?? 0) + 1);
+    const lost = departures(disk.now, now).filter(
+      (entry) => this.all.has(entry.key) && !isOthersNewKey(disk, entry, now),
+    );
+    for (const { key } of lost) gone.set(key, (gone.get(key) ?? 0) + 1);
     const removable = (key: bigint): number => ours.reduce((sum, request) => sum + reach(request, key, disk.now), 0);
     if (now.disagreement === null && !this.change.leaves)
       for (const key of this.promises.takenFromUs(gone, removable)) this.taken.add(key);

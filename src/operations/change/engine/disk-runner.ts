@@ -66,7 +66,7 @@ export class DiskRunner {
     );
   }
 
-  guard(): Reason | undefined {
+  guard(): Reason | ScsiprError | undefined {
     const { disk, run } = this;
     return disk.now.disagreement !== null && !run.change.legacy ? 'paths-disagree' : run.change.guard?.(disk);
   }

@@ -12,12 +12,15 @@ import { conflicted, isCommunicationFailure, type Verdict } from '../../../scsi/
 import { isAllRegistrants } from '../../../scsi/reservation-type.ts';
 import type { Truth } from '../../../uncertain.ts';
 import { isHeldAs, reach } from './effects.ts';
-import { actionOf, isGood, meansConflict, type DiskRun, type Order, type Sent } from '../plan.ts';
+import { actionOf, isGood, meansConflict, type DiskRun, type Sent } from '../plan.ts';
 
 /** Another host could have had the same effect, and would then have caused this very conflict. */
-function isRivalsWork({ path, request }: Order, now: Snapshot): boolean {
+function isRivalsWork({ path, request, earlier }: Pick<Sent, 'path' | 'request' | 'earlier'>, now: Snapshot): boolean {
   if (request.kind !== 'pr-out') return true;
-  if (actionOf(request) === 'preempt') return isAllRegistrants(request.type ?? 0) || !isHeldAs(path, request, now);
+  if (actionOf(request) === 'preempt') {
+    const tookReservation = persistentIn(earlier)?.key === request.serviceActionKey && isHeldAs(path, request, now);
+    return isAllRegistrants(request.type ?? 0) || !tookReservation;
+  }
   return request.action === 'reserve' && isAllRegistrants(request.type ?? 0);
 }
 
@@ -38,7 +41,12 @@ export const PROMISES = {
     request.kind === 'reset' || (request.kind === 'pr-out' && request.action === 'preempt-and-abort'),
 
   /** 4. Whether a refused command was carried out, given that the state has moved. `appeared` says that its effect shows. */
-  wasCarriedOut(sent: Order, answer: Verdict, now: Snapshot, appeared: boolean): Truth {
+  wasCarriedOut(
+    sent: Pick<Sent, 'path' | 'request' | 'earlier'>,
+    answer: Verdict,
+    now: Snapshot,
+    appeared: boolean,
+  ): Truth {
     if (!appeared) return isCommunicationFailure(answer) && !meansConflict(answer, sent.request) ? null : false;
     if (!conflicted(answer)) return true;
     if (isRivalsWork(sent, now)) return false;

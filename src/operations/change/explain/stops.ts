@@ -59,13 +59,15 @@ export interface Context {
 }
 
 /** Any option of any verb. Each reason knows which ones its verbs have. */
-type Asked = Pick<Intent, 'verb'> & Pick<Intents['fence'], 'key' | 'victim' | 'type'> & Partial<Intents['takeover']>;
+type Asked = Pick<Intent, 'verb'> &
+  Pick<Intents['fence'], 'key' | 'victim' | 'type' | 'unattended'> &
+  Partial<Intents['takeover']>;
 
 const refuse = (message: string, hint: string, ...causes: string[]): ScsiprError =>
   new ScsiprError('guard-refused', message, hint, causes);
 
-const ALLOW_NO_ABORT =
-  'Add --allow-no-abort to accept a plain PREEMPT. Writes that the victim has queued may then still land.';
+const allowNoAbort = ({ unattended }: Asked): string =>
+  `${unattended ? 'Set allow_no_abort=1' : 'Add --allow-no-abort'} to accept a plain PREEMPT. Writes that the victim has queued may then still land.`;
 
 const lookAt = (unit: Unit, lead: string): string => `${lead}\n${commandFor(unit, 'status')}`;
 
@@ -102,7 +104,7 @@ function whyNotFenced(disk: DiskRun, asked: Asked): string {
   if (rekeyed.length > 0) return `it has changed its key, and is now ${entryList(rekeyed)}`;
   if (suspects.length > 0)
     return `${entryList(suspects)} appeared as its key went, and the device does not say whether that is the same host`;
-  return `its host can still write as ${entryList(otherWritersOf(disk, asked.victim))}`;
+  return `its host can still write as ${entryList(otherWritersOf(disk, asked))}`;
 }
 
 function refusedAccess(disk: DiskRun, { key, type }: Asked): ScsiprError {
@@ -149,6 +151,8 @@ function unmet(disk: DiskRun, asked: Asked): ScsiprError {
     );
   }
   if (['join', 'takeover'].includes(asked.verb) && refusedPaths(disk).length > 0) return refusedAccess(disk, asked);
+  const doubt = asked.unattended?.doubt(disk, { unit, now: disk.first });
+  if (doubt) return doubt;
   if (asked.verb === 'fence')
     return mismatch(
       `${formatKey(asked.victim)} is not proven fenced: ${whyNotFenced(disk, asked)}.`,
@@ -196,10 +200,12 @@ const REASONS: Readonly<Record<Reason, (disk: MutableDiskRun, asked: Asked, cont
       `scsipr does not fence itself: ${key === victim ? '--key and --victim are the same' : `${formatKey(victim)} is a key of ${unit.name}`}.`,
       'Check both keys. To leave, use `scsipr unregister`.',
     ),
-  'not-member': ({ unit, now }, { key }) =>
+  'not-member': ({ unit, now }, { key, unattended }) =>
     refuse(
       `This host is not registered as ${formatKey(key)}, so it may have been fenced itself. fence never registers it.${nearMiss(now, key)}`,
-      `If this host is meant to be in the cluster, join first:\n${commandFor(unit, 'join', { key, type: persistentIn(now)?.type })}`,
+      unattended
+        ? 'If this node is meant to be in the cluster, unfence it with the action on.'
+        : `If this host is meant to be in the cluster, join first:\n${commandFor(unit, 'join', { key, type: persistentIn(now)?.type })}`,
       'not-registered',
     ),
   'no-victim': ({ unit, now }, { victim }) =>
@@ -208,14 +214,22 @@ const REASONS: Readonly<Record<Reason, (disk: MutableDiskRun, asked: Asked, cont
       lookAt(unit, 'Check the key against:'),
       'no-such-key',
     ),
-  'no-abort': () =>
-    new ScsiprError('illegal-request', 'tgt has no PREEMPT AND ABORT, so nothing was sent.', ALLOW_NO_ABORT, [
+  'victim-shares-key': (disk, asked) =>
+    refuse(
+      `The host of ${formatKey(asked.victim)} can also write as ${entryList(otherWritersOf(disk, asked))}, and removing that could shut out another node.`,
+      lookAt(
+        disk.unit,
+        'Give each node an initiator name and a key of its own, and unfence them again. See who has which:',
+      ),
+    ),
+  'no-abort': (_, asked) =>
+    new ScsiprError('illegal-request', 'tgt has no PREEMPT AND ABORT, so nothing was sent.', allowNoAbort(asked), [
       'unsupported-action',
     ]),
-  'loopback-abort': (_, { verb }) =>
+  'loopback-abort': (_, asked) =>
     refuse(
       "PREEMPT AND ABORT through LIO's loopback fabric deadlocks the kernel, so it was not sent.",
-      verb === 'fence' ? ALLOW_NO_ABORT : 'Leave out --abort, or use an iSCSI path.',
+      asked.verb === 'fence' ? allowNoAbort(asked) : 'Leave out --abort, or use an iSCSI path.',
       'unsupported-action',
     ),
   'unexpected-holder': (disk, asked) =>
@@ -287,7 +301,7 @@ const REASONS: Readonly<Record<Reason, (disk: MutableDiskRun, asked: Asked, cont
   'not-attempted': notAttempted,
 };
 
-function describeSent(unit: Unit, sent: Sent, verb: Intent['verb']): ScsiprError {
+function describeSent(unit: Unit, sent: Sent, asked: Asked): ScsiprError {
   const { path, request, answer, earlier, later, ending } = sent;
   const { name } = commandOf(request);
   const silent = answer instanceof ScsiprError;
@@ -326,8 +340,8 @@ function describeSent(unit: Unit, sent: Sent, verb: Intent['verb']): ScsiprError
     verdict: answer,
     snapshot: moved ? UNREADABLE : blind ? earlier : later,
   });
-  return verb === 'fence' && lacksAction(sent)
-    ? new ScsiprError(error.code, error.message, ALLOW_NO_ABORT, error.causes)
+  return asked.verb === 'fence' && lacksAction(sent)
+    ? new ScsiprError(error.code, error.message, allowNoAbort(asked), error.causes)
     : error;
 }
 
@@ -335,7 +349,7 @@ export function describeStop(intent: Intent, disk: MutableDiskRun, context: Cont
   if (!disk.stop) return undefined;
   const describe = (why: Stop, now: Snapshot): ScsiprError => {
     if (typeof why === 'string') return REASONS[why]({ ...disk, now }, intent as Asked, context);
-    return why instanceof ScsiprError ? why : describeSent(disk.unit, why, intent.verb);
+    return why instanceof ScsiprError ? why : describeSent(disk.unit, why, intent as Asked);
   };
   const { code, message, hint, causes } = describe(disk.stop.why, disk.stop.at);
   const second = disk.stuck && describe(disk.stuck, disk.now);

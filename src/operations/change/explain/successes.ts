@@ -179,11 +179,11 @@ function fenced(disk: DiskRun, { key, victim, strict, unattended }: Intents['fen
       'victim-has-other-key',
       `The victim's host is still registered as ${entryList(survivors)}${byLvm ? ', a key of the same LVM host with another generation' : ''}.`,
     ],
-    (strict || unattended === true) &&
+    (strict || unattended !== undefined) &&
       unnamed &&
       others.length > 0 && [
         'other-keys-unknown',
-        `--strict could not look for a second key of the victim's host, as no initiator is named without READ FULL STATUS. It may have ${keyList(
+        `${strict ? '--strict' : 'The agent'} could not look for a second key of the victim's host, as no initiator is named without READ FULL STATUS. It may have ${keyList(
           others.map((entry) => entry.key),
           'or',
         )}.`,

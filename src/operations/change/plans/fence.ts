@@ -7,6 +7,7 @@ import type { Path } from '../../../device/path.ts';
 import { quirksOf } from '../../../device/quirks.ts';
 import { anySpc2, isListed, persistentIn, withKey, type Registration } from '../../../device/state/snapshot.ts';
 import { isKernelUnit, routesOf } from '../../../device/unit.ts';
+import type { ScsiprError } from '../../../errors.ts';
 import { typeOf } from '../../../scsi/reservation-type.ts';
 import { allOf } from '../../../uncertain.ts';
 import {
@@ -18,12 +19,40 @@ import {
   type Intents,
   type Reason,
   type Steps,
-  type Stop,
 } from '../plan.ts';
 import { abortDeadlocks, isRemoved, proveKey, registerPaths, reserveIfFree, sendPreempt } from './steps.ts';
 type Options = Intents['fence'];
 
-function guard(disk: DiskRun, { key, victim, strict, allowNoAbort, unattended }: Options): Reason | undefined {
+/** The registrations under other keys through which the victim's host may still write. */
+export function otherWritersOf(
+  disk: DiskRun,
+  { victim, unattended }: Pick<Options, 'victim' | 'unattended'>,
+): Registration[] {
+  const { seen, first, now } = disk;
+  const formerHosts = isListed(first, victim) === false ? unattended?.formerHosts(disk) : [];
+  return otherKeysOfHost(victim, seen, now, formerHosts).filter((entry) => registrantMayWrite(now, entry) !== false);
+}
+
+/** The other keys of the victim's host that this fence removes too. */
+const secondKeysOf = (disk: DiskRun, options: Options): bigint[] =>
+  options.unattended ? [...new Set(otherWritersOf(disk, options).map(({ key }) => key))] : [];
+
+/** Those of them that another node has, or may take at any moment. */
+export function sharedKeysOf(disk: DiskRun, options: Options): bigint[] {
+  const writers = new Set(otherWritersOf(disk, options));
+  return secondKeysOf(disk, options).filter(
+    (key) =>
+      key === options.key ||
+      options.unattended?.spared.has(key) === true ||
+      withKey(disk.now, key).some((entry) => !writers.has(entry)),
+  );
+}
+
+const doubtOn = ({ unit, first, now }: DiskRun, { unattended }: Options): ScsiprError | undefined =>
+  unattended?.doubt({ unit, now }, { unit, now: first });
+
+function guard(disk: DiskRun, options: Options): Reason | ScsiprError | undefined {
+  const { key, victim, strict, allowNoAbort, unattended } = options;
   const { unit, first, now } = disk;
   const held = persistentIn(now);
   if (anySpc2(now)) return 'spc2';
@@ -32,7 +61,9 @@ function guard(disk: DiskRun, { key, victim, strict, allowNoAbort, unattended }:
   if (held && !(typeOf(held.type) && isReservedAs(now, held.type))) return 'odd-reservation';
   if ((isKernelUnit(unit) || unattended) && isListed(now, key) === false) return 'not-member';
   if (strict && isListed(first, victim) === false) return 'no-victim';
-  if (allowNoAbort || isListed(now, victim) === false) return undefined;
+  const doubt = doubtOn(disk, options) ?? (sharedKeysOf(disk, options).length > 0 ? 'victim-shares-key' : undefined);
+  if (doubt) return doubt;
+  if (allowNoAbort || (isListed(now, victim) === false && secondKeysOf(disk, options).length === 0)) return undefined;
   // A reservation is never taken back, so none is made for a fence that is known to fail.
   return abortDeadlocks(disk)
     ? 'loopback-abort'
@@ -89,14 +120,18 @@ export function suspectsOf({ seen, steps }: DiskRun, { key, victim }: Pick<Optio
   });
 }
 
-/** The registrations under other keys through which the victim's host may still write. */
-export const otherWritersOf = ({ seen, now }: DiskRun, victim: bigint): Registration[] =>
-  otherKeysOfHost(victim, seen, now).filter((entry) => registrantMayWrite(now, entry) !== false);
+/** They go before the victim's own key, by which a repeat finds its host. */
+function* preemptSecondKeys(disk: DiskRun, options: Options): Steps {
+  for (const victim of secondKeysOf(disk, options)) {
+    if (sharedKeysOf(disk, options).length > 0) return 'victim-shares-key';
+    const stop = yield* preemptVictim(disk, { ...options, victim });
+    if (stop) return stop;
+  }
+  return undefined;
+}
 
 export function fence(options: Options): Change {
   const { key, victim, strict, unattended } = options;
-  const doubt = ({ first, now }: DiskRun): Stop | undefined =>
-    options.doubt?.(now.registrations?.map((entry) => entry.key) ?? [], isListed(first, victim) === true);
   return {
     intent: { ...options, verb: 'fence' },
     keys: [key],
@@ -108,13 +143,13 @@ export function fence(options: Options): Change {
       // The reservation comes first: without one, a host that loses its key can write as before.
       // And again last, as the victim may have released just before it was preempted.
       const stop =
-        doubt(disk) ??
-        (isShutOut(disk.now, victim) === true
+        isShutOut(disk.now, victim) === true && secondKeysOf(disk, options).length === 0
           ? undefined
           : ((yield* registerCaller(disk, options)) ??
             (yield* reserveIfFree(disk, options)) ??
+            (yield* preemptSecondKeys(disk, options)) ??
             (yield* preemptVictim(disk, options)) ??
-            (yield* reserveIfFree(disk, options))));
+            (yield* reserveIfFree(disk, options)));
       return stop ?? (isMember(disk, key) ? undefined : yield* proveMember(disk, key));
     },
     goal: (disk) =>
@@ -123,8 +158,8 @@ export function fence(options: Options): Change {
         isMember(disk, key),
         isRemoved(disk, victim),
         suspectsOf(disk, options).length === 0 || null,
-        !(strict || unattended) || otherWritersOf(disk, victim).length === 0,
-        doubt(disk) === undefined,
+        !(strict || unattended) || otherWritersOf(disk, options).length === 0,
+        doubtOn(disk, options) === undefined,
       ]),
   };
 }

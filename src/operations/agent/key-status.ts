@@ -1,5 +1,6 @@
 /** The fence agent's `status`: whether each device lists a key. To lack it is no failure. */
 import { isShutOut } from '../../assess/goals.ts';
+import { listedKeys } from '../../assess/listed-keys.ts';
 import type { DeviceAddress } from '../../device/address.ts';
 import { notSupportedError } from '../../device/state/read-reply.ts';
 import { isListed, stateOf } from '../../device/state/snapshot.ts';
@@ -9,16 +10,12 @@ import type { Run } from '../run/context.ts';
 import { eachUnit } from '../run/each-unit.ts';
 import { KEYS_ONLY, readState } from '../run/read-state.ts';
 import type { Report } from '../run/report.ts';
+import type { Victim } from './node.ts';
 
 const HINT = '`scsipr status` shows the state.';
 
-/** `doubt` is shown the keys of a device that lacks `key`, and may fail it. */
-export function keyStatus(
-  addresses: readonly DeviceAddress[],
-  run: Run,
-  key: bigint,
-  doubt: (keys: readonly bigint[]) => ScsiprError | undefined,
-): Promise<Report[]> {
+/** A device that lacks the key fails if that key is in doubt. */
+export function keyStatus(addresses: readonly DeviceAddress[], run: Run, { key, doubt }: Victim): Promise<Report[]> {
   return eachUnit(addresses, run, async (unit, deadline) => {
     const now = await readState(run, unit, deadline, KEYS_ONLY);
     if (stateOf(now) === null) throw notSupportedError();
@@ -32,6 +29,7 @@ export function keyStatus(
       isShutOut(now, key) === true
         ? { code: 'not-registered', message: `${fact}.` }
         : { code: 'not-reserved', message: `${fact}, but no reservation keeps its node from writing.` };
-    return { checks, error: doubt(now.registrations?.map((entry) => entry.key) ?? []), warnings: [warning] };
+    const keys = listedKeys({ unit, now });
+    return { checks, error: doubt(keys, keys), warnings: [warning] };
   });
 }
