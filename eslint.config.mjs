@@ -53,7 +53,7 @@ const NOT_OURS = 'This runs in the process of whoever imports the library. Take 
 const PRINTING = { regex: '/output/(terminal|finish|write-all|layout|table|text/)', message: NOT_OURS };
 
 /** The process belongs to the library's caller. */
-const AS_A_GUEST = {
+const LEAVING_THE_PROCESS_ALONE = {
   'no-console': 'error',
   'no-restricted-properties': [
     'error',
@@ -124,7 +124,7 @@ export default typescript.config(
   {
     files: ['src/*.ts', ...LAYERS.slice(LAYERS.indexOf('client')).map((layer) => `src/${layer}/**`)],
     ignores: ['src/output/{terminal,finish,layout}.ts'],
-    rules: AS_A_GUEST,
+    rules: LEAVING_THE_PROCESS_ALONE,
   },
   { files: ['src/assess/**'], rules: barring(...barsOf('assess'), NO_IO) },
   { files: ['src/operations/run/report.ts'], rules: barring(...barsInOperations('run'), NO_IO) },

@@ -25,3 +25,15 @@ test('the linter keeps assessing in assess/, and unknown from passing for no', {
   });
   expect(messages.map(({ line }) => MISTAKES[line - 1])).toEqual(MISTAKES);
 });
+
+test.each([
+  ['src/commands/keys.ts', "export { status } from '../operations/inspect/status.ts';"],
+  ['src/fence-agent/actions.ts', "export { Devices } from '../device/devices.ts';"],
+  ['src/client/reads.ts', "export { Terminal } from '../output/terminal.ts';"],
+  ['src/device/login.ts', 'export const home = process.env.HOME;'],
+  ['src/transport/outlast.ts', "process.on('SIGINT', () => undefined);"],
+  ['src/operations/inspect/status.ts', "export { setFlagsFromString } from 'node:v8';"],
+])('in %s the linter refuses: %s', { timeout: 300_000 }, async (filePath, text) => {
+  const [{ messages }] = await new ESLint({ cwd: ROOT }).lintText(text, { filePath });
+  expect(messages.map(({ ruleId }) => ruleId)).toEqual([expect.stringMatching(/^no-restricted-/)]);
+});

@@ -15,6 +15,7 @@ import { timeFenceOff } from './fence-off.ts';
 import { ENV, median, probed, timeInTurns } from './measure.ts';
 import { megabytes, note, ratio, row } from './report.ts';
 import { cleanUps, delayed, folder, onLibiscsi, practice } from './rig.ts';
+import { warmStatus } from './warm-status.ts';
 
 const node = (expected, ...args) => ({ argv: [process.execPath, ...args], expected });
 
@@ -154,7 +155,7 @@ async function fenceOff() {
   );
 }
 
-const PARTS = { startUp, manyLuns, failover, scaling, manyKeys, watching, hosts, fenceOff };
+const PARTS = { startUp, warmStatus, manyLuns, failover, scaling, manyKeys, watching, hosts, fenceOff };
 const named = process.argv.slice(2);
 // fenceOff boots the guest, so it runs only when named.
 const chosen = named.length > 0 ? named : Object.keys(PARTS).filter((name) => name !== 'fenceOff');

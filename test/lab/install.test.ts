@@ -3,6 +3,7 @@ import { cpSync, existsSync, lstatSync, mkdirSync, readdirSync, rmSync } from 'n
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { launch, ROOT, scratch } from '../support/cli.ts';
+import { compileConsumer } from '../support/library.ts';
 import { practice } from '../support/practice.ts';
 
 const folder = scratch();
@@ -49,6 +50,23 @@ async function expectWorking(prefix, addon = true) {
   return stderr;
 }
 
+/** Adds the package to a new project, and uses it by `require`, by `import` and from TypeScript. */
+async function expectLibrary(name, ...installed) {
+  const cwd = join(folder.path, name);
+  mkdirSync(cwd);
+  folder.write(`${name}/package.json`, '{}');
+  await npm(['install', ...installed], { cwd });
+  const { url } = await practice({ scenario: 'stuck' });
+  const use = `connect().status([${JSON.stringify(url)}, '/dev/null'])
+    .then(({ devices: [disk, other] }) => console.log(disk.reservation.key, other.error.code));`;
+  for (const file of [
+    folder.write(`${name}/use.cjs`, `const { connect } = require('scsipr'); ${use}`),
+    folder.write(`${name}/use.mjs`, `import { connect } from 'scsipr'; ${use}`),
+  ])
+    expect(await launch(process.execPath, [file]).done).toMatchObject({ code: 0, stdout: '0xa1 not-scsi\n' });
+  expect(await compileConsumer(cwd)).toMatchObject({ code: 0, stdout: '' });
+}
+
 test('a tarball installs with no compiler and no network, and a lost addon can be rebuilt as the error says', async () => {
   await npm(['pack', '--pack-destination', folder.path], { cwd: source });
   const tarball = readdirSync(folder.path).find((name) => name.endsWith('.tgz'));
@@ -57,6 +75,7 @@ test('a tarball installs with no compiler and no network, and a lost addon can b
     env: { CXX: '/bin/false', CC: '/bin/false' },
   });
   await expectWorking(prefix);
+  await expectLibrary('uses-tarball', '--offline', join(folder.path, tarball));
 
   const addon = join(prefix, `lib/node_modules/scsipr/dist/sgio-linux-${process.arch}.node`);
   expect(readdirSync(dirname(addon))).toEqual(
@@ -72,6 +91,8 @@ test('a git URL installs', async () => {
   await npm(['install', '--global', '--prefix', prefix, `git+file://${source}`]);
   await expectWorking(prefix);
 });
+
+test('a git URL gives the library', () => expectLibrary('uses-git', `git+file://${source}`));
 
 test('npm still links a git URL to its temporary clone, which is what undoGlobalLink is for', async () => {
   const [plain, prefix] = ['plain', 'from-plain'].map((name) => join(folder.path, name));
