@@ -152,8 +152,10 @@ describe('a disk that dies in its turn', () => {
   test('with its whole target leaves one outcome unknown, as the later disks get no preempt', async () => {
     const { relay, command } = await cluster(32, 'ab');
     let hung = false;
-    relay.onPdu = (pdu, toTarget) =>
-      (hung ||= toTarget && preempts(cdbIn(pdu) ?? []) && pdu[9] === 16) ? 'drop' : undefined;
+    relay.onPdu = (pdu, toTarget) => {
+      hung ||= toTarget && preempts(cdbIn(pdu) ?? []) && pdu[9] === 16;
+      return hung ? 'drop' : undefined;
+    };
     const result = await json(command('b', 'fence --victim a1 --timeout 3'));
     expect(failedLuns(result)).toEqual(range(32));
     expect(result.json.devices.slice(16).map(({ changed }) => changed)).toEqual([null, ...Array(15).fill(false)]);
