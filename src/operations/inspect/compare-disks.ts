@@ -132,18 +132,16 @@ function holderLabel({ overview }: Report): string | null {
   return isAllRegistrants(held.type) ? 'all registrants' : formatKey(held.key);
 }
 
-/** The devices that are held by someone other than most are, related or not. With no majority, that is all of them. */
+/** The devices that are not held by the holder of more than two thirds, related or not. Hosts may share disks out evenly. */
 function oddHolders(reports: readonly Report[]): Finding[] {
   const held = groupBy(reports, holderLabel);
   held.delete(null);
-  const [first, second] = [...held.values()].sort((a, b) => b.length - a.length);
-  if (!first || !second) return [];
-  const firstLabels = [...held.keys()].slice(0, 5).map(String);
+  const all = [...held.values()].flat().length;
+  const [usual, most] = [...held].find(([, { length }]) => 3 * length > 2 * all) ?? [];
+  if (!most) return [];
+  held.delete(usual ?? null);
   return [...held].flatMap(([label, group]) => {
-    if (group === first && first.length > second.length) return [];
-    const rest = firstLabels.filter((other) => other !== label);
-    const shown = held.size > 5 ? [...rest.slice(0, 3), `${held.size - 4} more`] : rest;
-    const message = `This device is held by ${label}, while others are held by ${listOf(shown, 'or')}.`;
+    const message = `This device is held by ${label}, while ${most.length} others are held by ${usual}.`;
     return group.map((report): Finding => [report, { code: 'holders-disagree', message }]);
   });
 }

@@ -41,7 +41,7 @@ describe('without multipathd', () => {
       [A, 5],
       [await nameOf('$DISK_A1_1'), 4],
     ]);
-    expect(devices.map(({ warnings }) => codes(warnings).includes('holders-disagree'))).toEqual([true, true]);
+    expect(devices.map(({ warnings }) => codes(warnings).includes('holders-disagree'))).toEqual([false, false]);
   });
 
   test('a half-done registration is undone, and a path that is not registered is found', async () => {

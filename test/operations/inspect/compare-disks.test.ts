@@ -41,9 +41,13 @@ test('one path of a map lacks no path', () => {
   expect(flagged(compareDisks(reports, { onePath: (report) => report === reports[2] }))).toEqual([]);
 });
 
-test('a long list of other holders ends in a count', () => {
-  const [first] = compareDisks([1, 2, 3, 4, 5, 6].map((key) => disk([key], { type: 5 })));
-  expect(first.warnings[0].message).toContain('held by 0x1, while others are held by 0x2, 0x3, 0x4 or 2 more.');
+test.each([
+  [[1, 2], []],
+  [[1, 1, 2], []],
+  [[1, 2, 3, 1, 2, 3, 1], []],
+  [[1, 1, 2, 1], ['2 holders-disagree']],
+])('of disks held by %j, only those that stand out are flagged', (holders, odd) => {
+  expect(flagged(compareDisks(holders.map((key) => disk([key], { type: 5 }))))).toEqual(odd);
 });
 
 test('a free disk is flagged when it is named, and not when it is found', async () => {
