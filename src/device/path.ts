@@ -3,6 +3,7 @@ import { LIMITS } from '../limits.ts';
 import { isNotReady } from '../scsi/alua.ts';
 import { describeVerdict, succeeded, toAnswer, wasAborted, type Answer } from '../scsi/answer.ts';
 import { TEST_UNIT_READY, type Completion, type ScsiCommand } from '../scsi/command.ts';
+import { lengthWithoutPadding } from '../scsi/padding.ts';
 import { additionalSenseName, SENSE_KEY, senseTriple, type SenseCode } from '../scsi/sense.ts';
 import { STATUS } from '../scsi/status.ts';
 import { hexBytes } from '../text.ts';
@@ -194,10 +195,14 @@ export class Path implements Route {
     this.trace(`  data out: ${blank ? 'one block of zeros' : hexBytes(dataOut)}`);
   }
 
-  private traceAnswer({ name }: ScsiCommand, { data, sense }: Completion, answer: Answer): void {
+  private traceAnswer({ name, cdb }: ScsiCommand, { data, sense }: Completion, answer: Answer): void {
     if (!this.trace) return;
     this.trace(`${this.name} < ${name}: ${describeVerdict(answer)}`);
-    if (succeeded(answer) && data.length > 0) this.trace(`  data in: ${hexBytes(data)}`);
+    if (succeeded(answer) && data.length > 0) {
+      const shown = lengthWithoutPadding(cdb, data);
+      this.trace(`  data in: ${hexBytes(data.subarray(0, shown))}`);
+      if (shown < data.length) this.trace(`  padding: ${data.length - shown} bytes of zeros`);
+    }
     if (sense.length > 0) this.trace(`  sense: ${hexBytes(sense)}`);
   }
 }
