@@ -1,7 +1,7 @@
 import { located, usageError, type ScsiprError, type Warning } from '../errors.ts';
 import { isSurelyPath } from '../input/safe-path.ts';
 import { refuseShellSyntax } from '../input/shell-syntax.ts';
-import { readLines, withoutComment } from '../input/text-file.ts';
+import { nameOf, readLines, withoutComment } from '../input/text-file.ts';
 import { tooLong } from '../input/words.ts';
 import { LIMITS } from '../limits.ts';
 import { displayIscsiUrl, looksLikeUrl, parseIscsiUrl, type IscsiUrl } from '../transport/iscsi/url.ts';
@@ -86,6 +86,9 @@ function parseListed(line: string): DeviceAddress {
 export function readDeviceList(path: string): DeviceAddress[] {
   const lines = readLines(path);
   if (lines.length > LIMITS.devices) throw tooManyDevices();
+  // Whatever wrote the list may have failed, and the devices beside it would then pass for all.
+  if (lines.length === 0)
+    throw usageError(`No device is listed in ${nameOf(path)}.`, 'Put one on each line, or leave the list out.');
   return lines.map(({ where, text }) => located(where, () => parseListed(withoutComment(text))));
 }
 
