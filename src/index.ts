@@ -5,4 +5,4 @@ export type * from './client/options.ts';
 export type { ErrorCode, Warning } from './errors.ts';
 export type { DeviceDocument, Document } from './output/document.ts';
 export type { ErrorField, PathField, RegistrationField, ReservationField } from './output/fields.ts';
-export type { WatchDocument } from './output/watch-line.ts';
+export type { WatchDocument } from './output/watch-document.ts';

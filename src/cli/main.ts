@@ -56,7 +56,7 @@ export function runCommandLine(words: string[], terminal: Terminal): Promise<Doc
 
 export async function main(words: string[]): Promise<void> {
   const terminal = new Terminal();
-  if (words.some((word) => /^(--verbose$|-[jy]*v)/.test(word))) traceBugs(terminal.trace);
+  if (words.some((word) => /^(--verbose$|-[jqy]*v)/.test(word))) traceBugs(terminal.trace);
   const document = await runCommandLine(words, terminal);
   await terminal.flush();
   finish(exitCodeOf(document) || (terminal.outputLost ? UNWRITTEN : 0));

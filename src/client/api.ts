@@ -1,6 +1,6 @@
 /** The library's methods. */
 import type { Document } from '../output/document.ts';
-import type { WatchDocument } from '../output/watch-line.ts';
+import type { WatchDocument } from '../output/watch-document.ts';
 import type {
   BatchOptions,
   BatchStep,

@@ -1,6 +1,6 @@
 /** `watch`, as a sequence of documents. */
 import { documentOf, type Document } from '../output/document.ts';
-import type { WatchDocument } from '../output/watch-line.ts';
+import type { WatchDocument } from '../output/watch-document.ts';
 import { command, READ_OPTIONS } from './job.ts';
 import type { Runner } from './runner.ts';
 import { withSecretDoubts } from './settings.ts';
@@ -24,7 +24,7 @@ export function watch(
   return runner.withDevices([job], async () => {
     const [{ watch }, { watchDocument }] = await Promise.all([
       import('../operations/inspect/watch.ts'),
-      import('../output/watch-line.ts'),
+      import('../output/watch-document.ts'),
     ]);
     return async (runFor) => {
       const error = await watch(job.addresses, runFor(job), job.schedule, (event) => emit(watchDocument(event)));

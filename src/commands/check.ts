@@ -1,6 +1,6 @@
 import * as Flags from '@oclif/core/flags';
 import { READS } from '../client/reads.ts';
-import { checkView } from '../output/text/reading.ts';
+import { checkView } from '../output/text/check.ts';
 import type { View } from '../output/text/view.ts';
 import { DeviceCommand } from './shared/device-command.ts';
 import { deviceFlags, keyFlag, secondsFlag, typeFlag } from './shared/flags.ts';

@@ -5,7 +5,7 @@ import { decodeFile, READING_KINDS } from '../client/decode.ts';
 import { usageError } from '../errors.ts';
 import { readText } from '../input/text-file.ts';
 import type { Document } from '../output/document.ts';
-import { readingView } from '../output/text/reading.ts';
+import { pasteView } from '../output/text/reading.ts';
 import { ScsiprCommand } from './shared/base.ts';
 import { json } from './shared/flags.ts';
 
@@ -47,6 +47,6 @@ export default class Decode extends ScsiprCommand {
       );
     }
     const file = (kind ? second : first) ?? '-';
-    return this.print(decodeFile(readText(file), file, kind), readingView);
+    return this.print(decodeFile(readText(file), file, kind), pasteView, { verbose: true });
   }
 }

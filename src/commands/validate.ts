@@ -31,14 +31,10 @@ export default class Validate extends ClientCommand {
 
   async run(): Promise<Document> {
     const parsed = await this.parse(Validate);
-    const onTest: ValidateOptions['onTest'] = (test) =>
-      this.terminal.write(
-        'stdout',
-        parsed.flags.json
-          ? ''
-          : `${testLine(test)}
-`,
-      );
+    const { json, quiet } = parsed.flags;
+    const onTest: ValidateOptions['onTest'] = (test) => {
+      if (!json && (!quiet || test.result === 'fail')) this.terminal.write('stdout', `${testLine(test)}\n`);
+    };
     const runner = this.newRunner();
     const job = validate.prepare(this.callOf(parsed, { onTest }), runner.settings);
     this.catchSignals();

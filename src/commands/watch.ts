@@ -1,6 +1,6 @@
 import { watch, WATCH } from '../client/watch.ts';
 import type { Document } from '../output/document.ts';
-import { watchLine } from '../output/watch-line.ts';
+import { WatchPrinter } from '../output/text/watch.ts';
 import { ClientCommand } from './shared/client-command.ts';
 import { deviceArgs, deviceFlags, numberFlag, secondsFlag } from './shared/flags.ts';
 
@@ -24,15 +24,9 @@ export default class Watch extends ClientCommand {
     await this.catalog.tuneV8('idle');
     this.catchSignals();
     this.terminal.onClosed = this.stop;
-    const ending = await watch(runner, job, (document) => {
-      if (flags.json) this.terminal.jsonLine(document);
-      else
-        this.terminal.write(
-          'stdout',
-          `${watchLine(document)}
-`,
-        );
-    });
+    const printer = new WatchPrinter((text) => this.terminal.write('stdout', text), this.verbosity);
+    const ending = await watch(runner, job, flags.json ? (event) => this.terminal.jsonLine(event) : printer.add);
+    printer.flush();
     if (!flags.json) await this.terminal.text(ending, null);
     return ending;
   }

@@ -46,6 +46,8 @@ const STANDARD = {
   refusesHolderReads: false,
   /** It makes an SPC-2 RESERVE a persistent one under a key of its own making, which outlives a reset. */
   spc2AsPersistent: false,
+  /** It is a disk that a hypervisor makes up, and not a LUN that it passes through. */
+  emulated: false,
 };
 
 export type Quirks = Readonly<typeof STANDARD>;
@@ -93,11 +95,18 @@ const LIO: Quirks = {
 
 const SCST: Quirks = { ...STANDARD, refusedProbe: 'flush', isidOrder: 'reversed' };
 
+const EMULATED: Quirks = { ...STANDARD, emulated: true };
+
 const BY_VENDOR = new Map<string | null, Quirks>([
   ['IET', TGT],
   ['LIO-ORG', LIO],
   ['SCST_FIO', SCST],
   ['SCST_BIO', SCST],
+  ['QEMU', EMULATED],
+  ['VMware', EMULATED],
+  ['VMware,', EMULATED],
+  ['VBOX', EMULATED],
+  ['Msft', EMULATED],
 ]);
 
 /** What SCST always reports. Other targets may too, so it proves nothing alone. */

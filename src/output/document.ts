@@ -50,6 +50,7 @@ export interface DeviceDocument {
   readonly error?: ErrorField;
   readonly changed?: boolean | null;
   readonly result?: string | null;
+  readonly removed?: readonly RegistrationField[] | null;
   readonly identity?: Identity;
   readonly summary?: string;
   readonly state?: StateName | null;
@@ -81,6 +82,8 @@ export interface DeviceDocument {
 
 export interface Document {
   readonly schema: 1;
+  /** When it was made, in ISO 8601. */
+  readonly time: string;
   readonly ok: boolean;
   readonly error?: ErrorField;
   readonly changed?: boolean | null;
@@ -159,6 +162,7 @@ export function deviceDocument(report: Report): DeviceDocument {
     error: error && errorField(error),
     changed: change?.changed,
     result: change?.summary,
+    removed: change?.removed && change.removed.map(registrationField),
     identity,
     ...(overview && overviewFields(overview)),
     ...(reading && readingFields(reading)),
@@ -178,6 +182,7 @@ export function documentOf(devices: readonly DeviceDocument[], error?: ScsiprErr
   const changed = changes.length > 0 ? anyOf(changes) : undefined;
   return {
     schema: 1,
+    time: new Date().toISOString(),
     ok: !error && devices.every(({ ok }) => ok),
     error: error && errorField(error),
     changed,

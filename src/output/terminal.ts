@@ -1,14 +1,11 @@
 /** The streams: the answer goes to standard output, and all else to standard error. */
 import { fstatSync } from 'node:fs';
-import type { Warning } from '../errors.ts';
 import type { Document } from './document.ts';
-import type { ErrorField } from './fields.ts';
 import { wrap } from './layout.ts';
 import { madeSafe, safeJson, safeLine, safeLines } from './safe-text.ts';
+import { compose, type Printing, type Stream } from './text/compose.ts';
 import type { Style, View } from './text/view.ts';
 import { unwrittenMessage, writeAll } from './write-all.ts';
-
-type Stream = 'stdout' | 'stderr';
 
 const asIs = (text: string): string => text;
 const PLAIN: Style = { strong: asIs, warning: asIs, error: asIs };
@@ -82,13 +79,9 @@ export class Terminal {
     this.streaming = this.stream(document);
   }
 
-  async text(unsafe: Document, view: View | null): Promise<void> {
-    const { error, devices } = madeSafe(unsafe);
-    const paragraphs = view && !error ? view(devices, await this.style('stdout')).filter(Boolean) : [];
-    if (paragraphs.length > 0) this.write('stdout', `${paragraphs.join('\n\n')}\n`);
-    const named = (device: string): string => (devices.length > 1 ? `${device}: ` : '');
-    for (const device of devices) await this.complain(named(device.device), device.warnings, device.error);
-    await this.complain('', [], error);
+  async text(result: Pick<Document, 'devices' | 'error'>, view: View | null, printing: Printing = {}): Promise<void> {
+    const styles = { stdout: await this.style('stdout'), stderr: await this.style('stderr') };
+    for (const [name, text] of compose(madeSafe(result), view, printing, styles)) this.write(name, text);
   }
 
   /** As one string, or written faster than it is read, the text for thousands of devices would all be held in memory. */
@@ -111,15 +104,6 @@ export class Terminal {
     [this.outputEnded, this.outputLost] = [true, message !== null];
     if (message) this.write('stderr', `${wrap(`Error: ${message}`)}\n`);
     this.onClosed();
-  }
-
-  private async complain(prefix: string, warnings: readonly Warning[], error: ErrorField | undefined): Promise<void> {
-    if (warnings.length === 0 && !error) return;
-    const style = await this.style('stderr');
-    const labelled = (label: string, paint: (text: string) => string, text: string): string =>
-      `${paint(label)}${wrap(`${label} ${prefix}${text}`).slice(label.length)}\n`;
-    for (const { message } of warnings) this.write('stderr', labelled('Warning:', style.warning, message));
-    if (error) this.write('stderr', labelled('Error:', style.error, `${error.message}\n${error.hint}`));
   }
 
   /** chalk is loaded only where it has something to do. */

@@ -284,8 +284,8 @@ describe('many devices', () => {
       { device: disk.lun(299) },
     ]);
     const { stdout } = await scsipr(`status ${disk.whole}`);
-    expect(stdout).toMatch(/^300 devices: 300 reserved; their holders disagree\./);
-    expect(stdout.trim().split('\n')).toHaveLength(304);
+    expect(stdout).toMatch(/\n300 devices: 300 reserved; their holders disagree\..*\n$/);
+    expect(stdout.match(/^\.\.\.\/\d+ +reserved /gm)).toHaveLength(300);
     expect(widest(stdout)).toBeLessThanOrEqual(100);
   });
 

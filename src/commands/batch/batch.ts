@@ -1,6 +1,7 @@
 import * as Args from '@oclif/core/args';
 import { batch, batchSettings } from '../../client/batch.ts';
-import { documentOf, type Document } from '../../output/document.ts';
+import type { Document } from '../../output/document.ts';
+import { BatchPrinter } from '../../output/text/batch.ts';
 import { ClientCommand } from '../shared/client-command.ts';
 import { consentFlags, expand, sessionFlags } from '../shared/flags.ts';
 import { readBatch, type FileLine } from './lines.ts';
@@ -18,27 +19,31 @@ export default class Batch extends ClientCommand {
   async run(): Promise<Document> {
     const { args, flags } = await this.parse(Batch);
     const { terminal } = this;
-    const runner = this.newRunner();
+    const runner = this.newRunner(() => printer.flush());
     const { options, spell } = this.callOf({ args: {}, flags });
     const settings = batchSettings(runner, options, spell);
-    const lines = await readBatch(args.file, settings, this.catalog);
-    const printLine = async (
-      { where, number, command, view }: FileLine,
-      result: Document,
-      index: number,
-    ): Promise<void> => {
-      terminal.write('stdout', `${index > 0 ? '\n' : ''}Line ${number}: ${command}\n`);
-      await terminal.text(result, view);
-      if (!result.ok) terminal.trace(`Stopped at ${where}. Commands not run: ${lines.length - index - 1}.`);
+    const lines = (await readBatch(args.file, settings, this.catalog)).map((line): FileLine => {
+      const { quiet, verbose } = line.verbosity;
+      return {
+        ...line,
+        verbosity: { quiet: quiet || flags.quiet === true, verbose: verbose || flags.verbose === true },
+      };
+    });
+    const printer: BatchPrinter = new BatchPrinter(terminal, lines);
+    const printLine = async ({ where, number }: FileLine, result: Document, index: number): Promise<void> => {
+      await printer.add(number, result);
+      if (result.ok) return;
+      await printer.flush();
+      terminal.trace(`Stopped at ${where}. Commands not run: ${lines.length - index - 1}.`);
     };
     this.catchSignals();
     const document = await batch(runner, lines, {
       dryRun: settings.dryRun,
       canAsk: args.file !== '-' && terminal.interactive,
       onLine: flags.json ? undefined : printLine,
-    });
+    }).finally(() => printer.flush());
     if (flags.json) terminal.json(document);
-    else await terminal.text({ ...documentOf([]), error: document.error }, null);
+    else await printer.close(document, flags.quiet);
     return document;
   }
 }

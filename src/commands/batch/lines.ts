@@ -4,13 +4,11 @@ import type { Settings } from '../../client/settings.ts';
 import { asScsiprError, ScsiprError, usageError } from '../../errors.ts';
 import { readLines, type Line } from '../../input/text-file.ts';
 import { splitWords } from '../../input/words.ts';
-import type { View } from '../../output/text/view.ts';
+import type { PrintedLine } from '../../output/text/batch.ts';
 import type { Catalog } from '../shared/base.ts';
 import { DeviceCommand } from '../shared/device-command.ts';
 
-export interface FileLine extends BatchLine {
-  readonly view: View;
-}
+export interface FileLine extends BatchLine, PrintedLine {}
 
 /** Names the lines that were written for another program. */
 function refuseForeign(words: readonly string[]): void {
@@ -43,8 +41,9 @@ export async function parseBatchLine({ where, text }: Line, defaults: Settings, 
     if (argv.some((word) => word === '--hold' || /^(--[\w-]+=)?-$/.test(word))) {
       throw usageError('a line can neither use --hold nor read standard input.', 'Run that command by itself.');
     }
-    const { job, view } = await command.prepare(defaults);
-    return { where, number: Number(/\d+$/.exec(where)?.[0]), command: name, job: checkedForBatch(job), view };
+    const { job, view, verbosity } = await command.prepare(defaults);
+    const [number, devices] = [Number(/\d+$/.exec(where)?.[0]), job.addresses.map((address) => address.name)];
+    return { where, number, command: name, job: checkedForBatch(job), devices, view, verbosity };
   } catch (error) {
     const { code, message, hint } = asScsiprError(error);
     throw new ScsiprError(code, `${where}: ${message}`, hint);

@@ -5,7 +5,7 @@ import type { Input, ParserOutput } from '@oclif/core/parser';
 import { usageError } from '../../errors.ts';
 import type { Document } from '../../output/document.ts';
 import type { Terminal } from '../../output/terminal.ts';
-import type { View } from '../../output/text/view.ts';
+import type { Verbosity, View } from '../../output/text/view.ts';
 import { seeHelp, sortArguments } from './arguments.ts';
 
 /** Parsing asks the configuration for its hooks and nothing else. Loading the real one would double the start-up time. */
@@ -18,7 +18,7 @@ type Parsable = Record<string, unknown>;
 
 /** It reads the bare words, as a command line that does not parse must fail in JSON too. */
 export const wantsJson = (argv: readonly string[]): boolean =>
-  argv.slice(0, argv.includes('--') ? argv.indexOf('--') : undefined).some((word) => /^(--json$|-[vy]*j)/.test(word));
+  argv.slice(0, argv.includes('--') ? argv.indexOf('--') : undefined).some((word) => /^(--json$|-[qvy]*j)/.test(word));
 
 /** What commands need of the program as a whole. It is passed down, as the list of all commands imports them. */
 export interface Catalog {
@@ -28,6 +28,9 @@ export interface Catalog {
 }
 
 export abstract class ScsiprCommand extends Command {
+  /** How much to print, once the command line is parsed. */
+  protected verbosity: Verbosity = {};
+
   constructor(
     argv: string[],
     protected readonly terminal: Terminal,
@@ -61,6 +64,8 @@ export abstract class ScsiprCommand extends Command {
       ]);
       if (list >= 0 && operands.length > list)
         Object.assign(parsed.args, { [names[list] ?? '']: operands.slice(list) });
+      const given: Parsable = parsed.flags;
+      this.verbosity = { quiet: given.quiet === true, verbose: given.verbose === true };
       return parsed;
     } catch (error) {
       // On a terminal, oclif dims parts of it.
@@ -75,9 +80,9 @@ export abstract class ScsiprCommand extends Command {
     }
   }
 
-  protected async print(document: Document, view: View | null): Promise<Document> {
+  protected async print(document: Document, view: View | null, verbosity = this.verbosity): Promise<Document> {
     if (wantsJson(this.argv)) this.terminal.json(document);
-    else await this.terminal.text(document, view);
+    else await this.terminal.text(document, view, verbosity);
     return document;
   }
 }

@@ -24,13 +24,18 @@ export abstract class ClientCommand extends ScsiprCommand {
     for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(name, this.stop);
   }
 
-  protected newRunner(): Runner {
+  /** `beforeQuestion` can print what the user should know by then. */
+  protected newRunner(beforeQuestion?: () => Promise<void> | undefined): Runner {
     const { terminal, catalog } = this;
     const { signal } = this.stopping;
     return new Runner(
       { env: process.env, signal },
       {
-        ask: (question) => (terminal.interactive ? terminal.ask(question, signal) : Promise.resolve(null)),
+        async ask(question) {
+          if (!terminal.interactive) return null;
+          await beforeQuestion?.();
+          return terminal.ask(question, signal);
+        },
         progress: terminal.progress,
         onFound(devices) {
           if (devices > FEW_DEVICES) void catalog.tuneV8(devices < MANY_DEVICES ? 'sweep' : 'lean');
@@ -41,7 +46,7 @@ export abstract class ClientCommand extends ScsiprCommand {
 
   /** Each flag is an option of the same name, but for those that say how to print. */
   protected callOf({ args, flags }: Parsed, more: object = {}): Call {
-    const given = Object.entries(flags).filter(([name]) => !['json', 'hex', 'verbose'].includes(name));
+    const given = Object.entries(flags).filter(([name]) => !['json', 'hex', 'quiet', 'verbose'].includes(name));
     const options = Object.fromEntries(given.map(([name, value]) => [camelCased(name), value]));
     const trace = flags.verbose ? this.terminal.trace : undefined;
     return { devices: args.device, options: { ...options, trace, ...more }, spell: (option) => `--${dashed(option)}` };

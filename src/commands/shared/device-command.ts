@@ -1,7 +1,7 @@
 import type { Command, Job } from '../../client/job.ts';
 import type { Settings } from '../../client/settings.ts';
 import type { Document } from '../../output/document.ts';
-import type { View } from '../../output/text/view.ts';
+import type { Verbosity, View } from '../../output/text/view.ts';
 import { ClientCommand, type Parsed } from './client-command.ts';
 import { deviceArgs } from './flags.ts';
 
@@ -17,10 +17,11 @@ export abstract class DeviceCommand extends ClientCommand {
   protected abstract view(flags: Parsed['flags']): View | Promise<View>;
 
   /** Checks the command line whole, and sends nothing. */
-  async prepare(defaults: Settings): Promise<{ job: Job; view: View }> {
+  async prepare(defaults: Settings): Promise<{ job: Job; view: View; verbosity: Verbosity }> {
     // oclif would miss the flags that a class inherits.
     const parsed = await this.parse({ args: deviceArgs, flags: this.ctor.flags });
-    return { job: this.method.prepare(this.callOf(parsed), defaults), view: await this.view(parsed.flags) };
+    const job = this.method.prepare(this.callOf(parsed), defaults);
+    return { job, view: await this.view(parsed.flags), verbosity: this.verbosity };
   }
 
   async run(): Promise<Document> {

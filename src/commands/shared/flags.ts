@@ -33,7 +33,12 @@ export const sessionFlags = {
     summary: 'Give up on a device after this long. The default is 30.',
     helpGroup,
   }),
-  verbose: Flags.boolean({ char: 'v', summary: 'Show CDBs, data and sense in hex, on standard error.', helpGroup }),
+  quiet: Flags.boolean({ char: 'q', summary: 'Print only failures, and the closing line.', helpGroup }),
+  verbose: Flags.boolean({
+    char: 'v',
+    summary: 'Tell of each device by itself. Show CDBs, data and sense in hex, on standard error.',
+    helpGroup,
+  }),
   'initiator-name': valueFlag('IQN')({ summary: "Log in to URLs under this name, not the host's.", helpGroup }),
   isid: valueFlag('HEX')({ summary: 'Log in to URLs with this ISID, not the one derived from the name.', helpGroup }),
   'chap-secret-file': fileFlag({ summary: 'Read the CHAP secret from this file.', helpGroup }),

@@ -25,7 +25,7 @@ export default class Spc2Reserve extends ChangeCommand {
     let made = documentOf([]);
     const ending = await spc2Reserve(runner, job, (document) => this.print((made = document), this.view()));
     // The one JSON document has been printed, so under --json only trouble is told, on standard error.
-    if (ending) await this.terminal.text(ending, parsed.flags.json ? null : this.view());
+    if (ending) await this.terminal.text(ending, parsed.flags.json ? null : this.view(), this.verbosity);
     return ending && made.ok ? ending : made;
   }
 }

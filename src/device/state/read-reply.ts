@@ -60,18 +60,23 @@ const isShort = (data: Buffer, room: number): boolean =>
 export const isUnsupported = (verdict: Verdict): boolean =>
   isIllegalRequest(verdict) && verdict.sense?.additional !== ASC.lunNotSupported;
 
-export function notSupportedError(): ScsiprError {
+const PASS_THROUGH =
+  'The hypervisor emulates this disk. Pass the shared LUN through instead: with libvirt, as <disk device="lun"> with <reservations managed="yes"/>; with VMware, as a raw device mapping in physical mode. Or log in to it by iSCSI from this machine.';
+
+export function notSupportedError(identity?: Identity): ScsiprError {
   return new ScsiprError(
     'not-supported',
     'This device has no persistent reservations.',
-    'Check that it is the shared disk: controllers, SATA disks and many virtual disks have none.',
+    identity && quirksOf(identity).emulated
+      ? PASS_THROUGH
+      : 'Check that it is the shared disk: controllers, SATA disks and many virtual disks have none.',
   );
 }
 
-export function readError(action: PrInAction, verdict: Verdict): ScsiprError {
+export function readError(action: PrInAction, verdict: Verdict, identity?: Identity): ScsiprError {
   if (!isUnsupported(verdict)) return refusalError(PR_IN_NAMES[action], verdict);
   const optional = action === 'capabilities' || action === 'full-status';
-  if (!optional || verdict.sense?.additional === ASC.invalidOpcode) return notSupportedError();
+  if (!optional || verdict.sense?.additional === ASC.invalidOpcode) return notSupportedError(identity);
   return new ScsiprError(
     'illegal-request',
     `This device does not support ${PR_IN_NAMES[action]}: ${describeVerdict(verdict)}.`,

@@ -18,7 +18,7 @@ const HINT = '`scsipr status` shows the state.';
 export function keyStatus(addresses: readonly DeviceAddress[], run: Run, { key, doubt }: Victim): Promise<Report[]> {
   return eachUnit(addresses, run, async (unit, deadline) => {
     const now = await readState(run, unit, deadline, KEYS_ONLY);
-    if (stateOf(now) === null) throw notSupportedError();
+    if (stateOf(now) === null) throw notSupportedError(unit.identity);
     const [disagreement, listed] = [now.disagreement, isListed(now, key)];
     if (disagreement !== null) throw new ScsiprError('paths-disagree', disagreement, HINT);
     if (listed === null) throw new ScsiprError('cannot-tell', 'The device does not show all of its keys.', HINT);

@@ -23,6 +23,7 @@ import { describeSuccess } from './explain/successes.ts';
 import { costsOf, getConsent } from './get-consent.ts';
 import { openAll } from './open-devices.ts';
 import { commandOf, hasChanged, type Change } from './plan.ts';
+import { removedBy } from './removed.ts';
 import { informMultipathd } from './tell-multipathd.ts';
 
 /** How long the probes for a report may keep its caller waiting. */
@@ -60,8 +61,8 @@ function reportOf(
     warnings: [...warningsOnSteps(change.intent, disk), ...warnings],
     overview: state && state.now !== UNREADABLE ? overviewOf(state) : undefined,
     change: prediction
-      ? { changed: false, summary, steps, prediction: { ...prediction, changed: changed === true } }
-      : { changed, summary, steps },
+      ? { changed: false, summary, steps, removed: [], prediction: { ...prediction, changed: changed === true } }
+      : { changed, summary, steps, removed: removedBy(disk) },
   });
 }
 

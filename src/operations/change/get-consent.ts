@@ -7,7 +7,7 @@ import type { Opened } from './drivers/devices.ts';
 import { askModel } from './drivers/model.ts';
 import type { MutableDiskRun } from './engine/disk-state.ts';
 import { Engine } from './engine/engine.ts';
-import { askConsent, dangerOf, describeCost, notConfirmed, type Cost } from './explain/consent.ts';
+import { dangerOf, describeCosts, notConfirmed, type Cost } from './explain/consent.ts';
 import type { Change } from './plan.ts';
 
 /** The kernel's paths to each disk that was named by a URL. */
@@ -47,9 +47,12 @@ export async function getConsent(
 ): Promise<void> {
   const waiting = disks.filter(({ stop }) => !stop);
   const danger = change.dangerous ? dangerOf(change.intent) : "change what this host's kernel may do with a disk";
-  const texts = waiting.map(({ unit }) => describeCost(unit.name, danger, costs.get(unit) ?? { losses: [] }));
-  const consent = await askConsent(texts, run);
+  const each = waiting.map(({ unit }) => ({ device: unit.name, losses: [], ...costs.get(unit) }));
+  const consent = await run.ask(describeCosts(danger, each));
   if (consent === true) return;
   for (const [index, disk] of waiting.entries())
-    disk.stop = { why: notConfirmed(texts[index] ?? '', consent !== null), at: disk.now };
+    disk.stop = {
+      why: notConfirmed(describeCosts(danger, each.slice(index, index + 1)), consent !== null),
+      at: disk.now,
+    };
 }

@@ -16,7 +16,7 @@ import type { Change } from './plan.ts';
 /** The parts of a change that say how its devices are read. */
 type ReadingRules = Pick<Change, 'legacy' | 'despite' | 'needsNames'>;
 
-export const UNTOUCHED: ChangeRecord = { changed: false, summary: null, steps: [] };
+export const UNTOUCHED: ChangeRecord = { changed: false, summary: null, steps: [], removed: [] };
 
 /** A volume is refused, as a change reaches further than its name says. */
 async function withExpandHint(address: DeviceAddress, error: ScsiprError): Promise<ScsiprError> {
@@ -51,7 +51,7 @@ async function prepare(
     if (!change.despite?.includes(now.code)) throw now;
     return { ...device, now: UNREADABLE, unreadable: now.code };
   }
-  if (!now.supported && !change.legacy) throw notSupportedError();
+  if (!now.supported && !change.legacy) throw notSupportedError(unit.identity);
   return { ...device, now, unreadable: null };
 }
 

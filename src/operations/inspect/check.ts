@@ -61,7 +61,7 @@ export function check(
   );
   const checkAt = async (detail: Detail, unit: Unit, deadline: Deadline): Promise<Findings> => {
     const now = await readState(run, unit, deadline, detail);
-    if (stateOf(now) === null) throw notSupportedError();
+    if (stateOf(now) === null) throw notSupportedError(unit.identity);
     const checks = evaluate(unit, now, conditions);
     const error = errorFor(checks, `See the whole state:\n${commandFor(unit, 'status')}`);
     return { overview: overviewOf({ unit, now }), checks, error };

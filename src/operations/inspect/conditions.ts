@@ -104,23 +104,31 @@ export function evaluate(unit: Unit, snapshot: Snapshot, conditions: Conditions)
     ...registered.map((key) => checkKey(snapshot, key, true)),
     ...notRegistered.map((key) => checkKey(snapshot, key, false)),
   ];
-  const add = (check: string, ok: boolean | null, wanted: string, found = actual): void => {
-    results.push({ check, ok, message: `Expected ${wanted}, ${ok === true ? 'and' : 'but'} ${found}.` });
+  const add = (check: string, ok: boolean | null, wanted: string, met: string, found = actual): void => {
+    results.push({ check, ok, message: ok === true ? `${met}.` : `Expected ${wanted}, but ${found}.` });
   };
-  if (holder !== undefined) add('holder', keyHolds(snapshot, holder), `the holder ${formatKey(holder)}`);
-  if (type !== undefined) add('type', isReservedAs(snapshot, type), describeType(type));
+  if (holder !== undefined)
+    add(
+      'holder',
+      keyHolds(snapshot, holder),
+      `the holder ${formatKey(holder)}`,
+      `${formatKey(holder)} holds the reservation`,
+    );
+  if (type !== undefined)
+    add('type', isReservedAs(snapshot, type), describeType(type), `It is reserved as ${describeType(type)}`);
   if (free) {
     const found = reservation
       ? actual
       : `it has no reservation and ${count(registrations?.length ?? 0, 'registration')}`;
-    add('free', isFree(snapshot), 'a free device', found);
+    add('free', isFree(snapshot), 'a free device', 'It is free', found);
   }
   if (allPaths) results.push(checkPaths(unit, snapshot, registered));
   if (writable) results.push(checkWrites({ unit, now: snapshot }));
   if (aptpl !== undefined) {
     const { ptplA } = snapshot.capabilities ?? {};
     const found = ptplA === undefined ? 'the device does not report it' : `it is ${ptplA ? 'on' : 'off'}`;
-    add(aptpl ? 'aptpl' : 'no-aptpl', aptplIs(snapshot, aptpl), `APTPL ${aptpl ? 'on' : 'off'}`, found);
+    const wanted = aptpl ? 'on' : 'off';
+    add(aptpl ? 'aptpl' : 'no-aptpl', aptplIs(snapshot, aptpl), `APTPL ${wanted}`, `APTPL is ${wanted}`, found);
   }
   return results;
 }

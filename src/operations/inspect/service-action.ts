@@ -90,7 +90,7 @@ async function ask(unit: Unit, path: Path, action: PrInAction, deadline: Deadlin
   if (action !== 'full-status') return readReply(path, unit.identity, action, deadline);
   const keys = await readReply(path, unit.identity, 'keys', deadline);
   if (conflicted(keys)) return keys;
-  if (!succeeded(keys)) throw readError('keys', keys);
+  if (!succeeded(keys)) throw readError('keys', keys, unit.identity);
   const answer = await readFullStatus(path, keys.data, () => unit.identity, deadline);
   if (answer instanceof ScsiprError) throw answer;
   return answer;
@@ -105,7 +105,7 @@ export function read(addresses: readonly DeviceAddress[], run: Run, action: PrIn
     ]);
     if (conflicted(answer))
       throw spc2Conflict(unit, spc2In(snapshot ?? (await readSnapshot(unit, deadline, KEYS_ONLY))));
-    if (!succeeded(answer)) throw readError(action, answer);
+    if (!succeeded(answer)) throw readError(action, answer, unit.identity);
     // Some targets pad a reply to the room that it was given.
     const stated =
       answer.data.length < 8

@@ -37,7 +37,7 @@ export async function status(
     const unseen = asked === 'holder' && !snapshot.reservation && hidesOwnSpc2(unit, snapshot.supported);
     const warnings = unseen ? [snapshot.supported ? HIDDEN : UNTOLD] : [];
     if (overview.state === null) {
-      const error = notSupportedError();
+      const error = notSupportedError(unit.identity);
       return found
         ? { overview, warnings: [{ code: error.code, message: error.message }] }
         : { error, warnings: [...snapshot.warnings, ...warnings] };

@@ -1,22 +1,34 @@
 /** `watch`: polls each device on its own, and tells of each change. */
-import { keptStill, momentOf } from '../../assess/sameness.ts';
+import { ownershipOf, type Ownership } from '../../assess/ownership.ts';
+import { arrivals, departures, isSameReservation, keptStill, momentOf } from '../../assess/sameness.ts';
 import { sleep, type Deadline } from '../../deadline.ts';
 import type { DeviceAddress } from '../../device/address.ts';
+import type { ReportedNexus } from '../../device/nexus.ts';
 import { notSupportedError } from '../../device/state/read-reply.ts';
-import { stateOf, type Snapshot } from '../../device/state/snapshot.ts';
+import { stateOf, type ReportedReservation, type Snapshot } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
 import { asScsiprError, type ErrorCode, type ScsiprError } from '../../errors.ts';
 import { differences } from '../explain/differences.ts';
 import { untilSignal, type Run } from '../run/context.ts';
 import { expand, expandLocal, isController, unopened } from '../run/each-unit.ts';
 import { IN_FULL, readState } from '../run/read-state.ts';
-import { failure, reportOn, type Report } from '../run/report.ts';
+import { failure, reportOn, type OwnedRegistration, type Report } from '../run/report.ts';
 import { overviewOf } from './overview.ts';
+
+export interface Difference {
+  readonly before: Snapshot;
+  readonly after: Snapshot;
+  readonly added: readonly OwnedRegistration[];
+  readonly removed: readonly OwnedRegistration[];
+  /** The one before and the one after. Null if it is the same. */
+  readonly reservation: readonly ((ReportedReservation & Ownership) | null)[] | null;
+}
 
 export interface WatchEvent {
   readonly event: 'start' | 'change' | 'lost' | 'back';
   readonly time: Date;
   readonly changes: readonly string[];
+  readonly difference?: Difference;
   readonly report: Report;
 }
 
@@ -49,6 +61,13 @@ function changesBetween(before: Snapshot, after: Snapshot): string[] {
   return [...changes, after.down.length > 0 ? 'the paths that still answer agree' : 'the paths agree again'];
 }
 
+function differenceBetween(unit: Unit, before: Snapshot, after: Snapshot): Difference {
+  const owned = <T extends ReportedNexus>(entry: T): T & Ownership => ({ ...entry, ...ownershipOf(unit, entry) });
+  const held = [before, after].map(({ reservation }) => reservation && owned(reservation));
+  const [added, removed] = [arrivals(before, after).map(owned), departures(before, after).map(owned)];
+  return { before, after, added, removed, reservation: isSameReservation(before, after) ? null : held };
+}
+
 /** Returns the error of the last poll, if it failed. */
 async function follow(
   address: DeviceAddress,
@@ -69,7 +88,7 @@ async function follow(
     if (found && isController(unit)) return false;
     // Names and probes wait for a change, but only its name tells one SPC-2 holder from the next.
     const polled = await readState(run, unit, deadline, { names: last?.reservation?.kind === 'spc2' });
-    if (stateOf(polled) === null) throw notSupportedError();
+    if (stateOf(polled) === null) throw notSupportedError(unit.identity);
     if (!last || trouble || momentOf(polled) !== lastPoll) {
       const full = await readState(run, unit, deadline, IN_FULL);
       const here = { ...unit, host: { ...unit.host, ports: run.devices.facts.ports } };
@@ -78,7 +97,8 @@ async function follow(
         const changes = last ? changesBetween(last, now) : [];
         const event = !last ? 'start' : trouble ? 'back' : 'change';
         const report = reportOn(unit, { overview: overviewOf({ unit: here, now }) });
-        if (event !== 'change' || changes.length > 0) emit({ event, time: new Date(), changes, report });
+        const difference = last ? differenceBetween(here, last, now) : undefined;
+        if (event !== 'change' || changes.length > 0) emit({ event, time: new Date(), changes, difference, report });
         [last, trouble] = [now, null];
       }
     }

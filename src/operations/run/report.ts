@@ -55,6 +55,8 @@ export interface ChangeRecord {
   readonly changed: boolean | null;
   readonly summary: string | null;
   readonly steps: readonly Step[];
+  /** Null if it is unknown which registrations it removed. `validate` does not say. */
+  readonly removed?: readonly OwnedRegistration[] | null;
   /** Set for a dry run. */
   readonly prediction?: Prediction & { readonly changed: boolean };
 }

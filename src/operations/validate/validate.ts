@@ -3,7 +3,7 @@ import type { DeviceAddress } from '../../device/address.ts';
 import type { Unit } from '../../device/unit.ts';
 import { asScsiprError, interrupted, ScsiprError } from '../../errors.ts';
 import { listOf } from '../../text.ts';
-import { askConsent, notConfirmed } from '../change/explain/consent.ts';
+import { notConfirmed } from '../change/explain/consent.ts';
 import { failure, reportOn, type Findings, type Report, type TestResult } from '../run/report.ts';
 import type { Run } from '../run/context.ts';
 import { restore } from './restore.ts';
@@ -25,7 +25,7 @@ const EXPECTED_WARNINGS = ['unit-attention', 'reconnected'];
 async function getConsent({ unit }: Setup, write: boolean, run: Run): Promise<void> {
   const data = write ? 'It writes one block back with its own bytes.' : 'It writes no data.';
   const cost = `This will register, reserve, preempt and clear on ${unit.name}. Any host that uses the disk without a key will get I/O errors meanwhile. ${data}`;
-  const consent = await askConsent([cost], run);
+  const consent = await run.ask(cost);
   if (consent !== true) throw notConfirmed(cost, consent !== null);
 }
 

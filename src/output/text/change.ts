@@ -2,7 +2,8 @@ import type { DeviceDocument, PredictionField } from '../document.ts';
 import type { StepField } from '../fields.ts';
 import { hexRows, spaced, wrap } from '../layout.ts';
 import { pathTable } from './tables.ts';
-import { perDevice, type Style, type View } from './view.ts';
+import { changeOf, tally } from './total.ts';
+import { isBrief, isSeveral, perDevice, type Page, type Paragraphs, type View } from './view.ts';
 
 const RESULTS: Readonly<Record<StepField['result'], string>> = {
   changed: 'done',
@@ -16,11 +17,13 @@ const RESULTS: Readonly<Record<StepField['result'], string>> = {
 const titleOf = ({ command, path }: StepField, { paths = [] }: DeviceDocument): string =>
   paths.length > 1 ? `${command} on ${path}` : command;
 
-function dryRunText(device: DeviceDocument, prediction: PredictionField, style: Style): ReturnType<View> {
+function dryRunText(device: DeviceDocument, prediction: PredictionField, page: Page): Paragraphs {
   const { steps = [], summary } = device;
+  const sentenceOn = (step: StepField): string =>
+    wrap(`Would send ${titleOf(step, device)}, and expect ${step.answer}.`);
   const commands = steps.map((step) =>
     [
-      wrap(`Would send ${titleOf(step, device)}, and expect ${step.answer}.`),
+      sentenceOn(step),
       ...(step.cdb ? [`  CDB: ${spaced(step.cdb)}`] : []),
       ...(step.parameters ? ['  Parameter list:', ...hexRows(step.parameters).map((row) => `  ${row}`)] : []),
     ].join('\n'),
@@ -38,28 +41,36 @@ function dryRunText(device: DeviceDocument, prediction: PredictionField, style: 
     prediction.assumed &&
       "The device does not say which registration is this path's, so this goes by the key that you gave.",
   ];
-  return [style.strong(`Dry run: no change was sent. ${verdict}`), ...commands, wrap(lines.filter(Boolean).join('\n'))];
+  const [opening, outlook] = [
+    page.strong(`Dry run: no change was sent. ${verdict}`),
+    wrap(lines.filter(Boolean).join('\n')),
+  ];
+  return isBrief(page) ? [[opening, ...steps.map(sentenceOn), outlook].join('\n')] : [opening, ...commands, outlook];
 }
 
-function changeText(device: DeviceDocument, style: Style, several: boolean): ReturnType<View> {
+function changeText(device: DeviceDocument, page: Page): Paragraphs {
   const { ok, changed, result, steps = [], summary, prediction, paths } = device;
-  if (prediction) return dryRunText(device, prediction, style);
-  if (!ok && steps.length === 0) return [several && 'Nothing was changed.'];
+  if (prediction) return dryRunText(device, prediction, page);
+  // Among several, the error does not stand next to it.
+  const failed = isSeveral(page) && !ok && device.error?.code !== 'not-attempted' ? 'It failed. ' : '';
+  if (!ok && steps.length === 0) return [isSeveral(page) && `${failed}Nothing was changed.`];
   const outcome =
     changed === null
       ? 'Whether it was changed is unknown.'
       : changed
         ? 'It failed, and the device was changed.'
-        : 'Nothing was changed.';
+        : `${failed}Nothing was changed.`;
   const trail =
     ok || (steps.length === 1 && changed === false)
       ? []
       : steps.map((step) => wrap(`- ${titleOf(step, device)}: ${RESULTS[step.result]}`));
   return [
-    [style.strong(wrap(result ?? outcome)), ...trail, ...(summary ? [wrap(summary)] : [])].join('\n'),
+    [page.strong(wrap(result ?? outcome)), ...trail, ...(summary ? [wrap(summary)] : [])].join('\n'),
     pathTable(paths),
   ];
 }
 
-export const changeView: View = (devices, style) =>
-  perDevice((device) => changeText(device, style, devices.length > 1))(devices, style);
+export const changeView: View = {
+  paragraphs: perDevice(changeText),
+  total: (devices) => `${tally(devices, changeOf)}.`,
+};

@@ -4,7 +4,8 @@ import type { DeviceDocument } from '../document.ts';
 import type { HostField } from '../fields.ts';
 import { wrap, yesNo } from '../layout.ts';
 import { table } from '../table.ts';
-import { perDevice, type View } from './view.ts';
+import { stateTotal } from './total.ts';
+import { isBrief, perDevice, type Page, type Paragraphs, type View } from './view.ts';
 
 function standing({ ok, error, seesDevice }: HostField): string {
   if (error?.code === 'host-silent') return 'silent';
@@ -34,7 +35,7 @@ function holderSentence({ hosts, reservation }: DeviceDocument): string | undefi
   return `${host} holds it, is up${!seesDevice ? ', but does not have the device now' : inUse === null ? '' : `, and ${use}`}.`;
 }
 
-export const hostsView: View = perDevice((device, style) => {
+function hostsText(device: DeviceDocument, page: Page): Paragraphs {
   const { summary, identity, hosts, registrations, evidence = [], advice = [] } = device;
   const rows = registrations?.map(({ key, holder, host, initiator }) => [
     key,
@@ -43,13 +44,17 @@ export const hostsView: View = perDevice((device, style) => {
     initiator ?? '',
   ]);
   return [
-    summary && style.strong(wrap([summary, holderSentence(device)].filter(Boolean).join('\n'))),
+    summary && page.strong(wrap([summary, holderSentence(device)].filter(Boolean).join('\n'))),
     hosts && hostTable(device),
-    !!rows?.length && table(['KEY', 'HOLDER', 'HOST', 'INITIATOR'], rows),
+    !isBrief(page) && !!rows?.length && table(['KEY', 'HOLDER', 'HOST', 'INITIATOR'], rows),
     summary &&
       identity &&
       wrap(`Identity: ${[identity.vendor, identity.product, identity.type, identity.wwid].filter(Boolean).join(' ')}`),
-    evidence.length > 0 && wrap(['Evidence:', ...evidence.map(({ message }) => `- ${message}`)].join('\n')),
+    !isBrief(page) &&
+      evidence.length > 0 &&
+      wrap(['Evidence:', ...evidence.map(({ message }) => `- ${message}`)].join('\n')),
     wrap(advice.map(({ when, command }) => `${when}:\n  ${command}`).join('\n')),
   ];
-});
+}
+
+export const hostsView: View = { paragraphs: perDevice(hostsText), total: stateTotal };

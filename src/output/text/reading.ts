@@ -5,7 +5,8 @@ import { hexRows, wrap, yesNo } from '../layout.ts';
 import { table } from '../table.ts';
 import { describeHeld } from './status.ts';
 import { registrationTable } from './tables.ts';
-import { perDevice, type View } from './view.ts';
+import { totalAs } from './total.ts';
+import { isBrief, perDevice, type Page, type Paragraphs, type View } from './view.ts';
 
 const BITS = [
   ['ptplC', 'PTPL_C', 'can keep registrations through a power loss (APTPL)'],
@@ -17,7 +18,10 @@ const BITS = [
   ['pirh', 'PIRH', 'reports the holder of an SPC-2 reservation (the T10/08-342r1 proposal)'],
 ] as const;
 
-function capabilitiesText(capabilities: CapabilitiesField, unstated: readonly string[] = []): string[] {
+const typesText = (types: readonly string[], page: Page): string =>
+  isBrief(page) ? wrap(`Types: ${types.join(', ')}`) : ['Types:', ...types.map((type) => `  ${type}`)].join('\n');
+
+function capabilitiesText(capabilities: CapabilitiesField, page: Page, unstated: readonly string[] = []): string[] {
   const { types, allowCommands, allowCommandsMeaning } = capabilities;
   return [
     types
@@ -31,7 +35,7 @@ function capabilitiesText(capabilities: CapabilitiesField, unstated: readonly st
         meaning,
       ]),
     ),
-    types?.length ? ['Types:', ...types.map((type) => `  ${type}`)].join('\n') : '',
+    types?.length ? typesText(types, page) : '',
     wrap(`ALLOW COMMANDS is ${allowCommands.toString(2).padStart(3, '0')}b: ${allowCommandsMeaning}.`),
   ];
 }
@@ -65,10 +69,10 @@ function conflictText({ conflicts = [], advice = [] }: DeviceDocument): string[]
   ];
 }
 
-function readingText(device: DeviceDocument): ReturnType<View> {
+function readingText(device: DeviceDocument, page: Page): Paragraphs {
   const { ok, summary, generation, keys, registrations, reservation, reservations, capabilities, transportIds } =
     device;
-  if (capabilities) return capabilitiesText(capabilities, device.unstated);
+  if (capabilities) return capabilitiesText(capabilities, page, device.unstated);
   if (transportIds) return [transportIds.join('\n')];
   if (device.senses ?? device.conflicts) return [...conflictText(device), ...senseText(device)];
   const listed =
@@ -83,24 +87,20 @@ function readingText(device: DeviceDocument): ReturnType<View> {
   return [wrap(summary ?? listed ?? ''), registrationTable(registrations, !keys), wrap(facts.join('\n'))];
 }
 
-export const readingView: View = perDevice((device, style) => {
-  const [first, ...rest] = readingText(device);
-  return [first && style.strong(first), ...rest];
+const paragraphs = perDevice((device, page) => {
+  const [first, ...rest] = readingText(device, page);
+  return [first && page.strong(first), ...rest];
 });
+
+export const readingView: View = { paragraphs, total: totalAs('read') };
+
+/** The parts of a paste are no devices to count. */
+export const pasteView: View = { paragraphs };
 
 /** The name is a comment, so that `scsipr decode` takes the output as it is. */
-export const hexView: View = (devices) =>
-  devices.map(({ device, hex }) => hex && [...(devices.length > 1 ? [`# ${device}`] : []), ...hexRows(hex)].join('\n'));
-
-export const checkView: View = perDevice(({ ok, checks }, style) => {
-  const met = checks?.filter((check) => check.ok === true).map(({ message }) => `- ${message}`) ?? [];
-  return [
-    checks &&
-      [
-        style.strong(
-          ok ? 'All checks hold.' : `${count(checks.length - met.length, 'check')} of ${checks.length} failed.`,
-        ),
-        ...met.map(wrap),
-      ].join('\n'),
-  ];
-});
+export const hexView: View = {
+  paragraphs: (devices) =>
+    devices.map(
+      ({ device, hex }) => hex && [...(devices.length > 1 ? [`# ${device}`] : []), ...hexRows(hex)].join('\n'),
+    ),
+};

@@ -1,12 +1,12 @@
 import { isIdleState } from '../../scsi/alua.ts';
-import { typeOf } from '../../scsi/reservation-type.ts';
-import { count, listOf } from '../../text.ts';
+import { listOf } from '../../text.ts';
 import type { DeviceDocument } from '../document.ts';
 import type { PathField, ReservationField } from '../fields.ts';
 import { wrap } from '../layout.ts';
-import { table } from '../table.ts';
+import { statusTables } from './status-table.ts';
 import { pathTable, registrationTable } from './tables.ts';
-import { perDevice, type Style, type View } from './view.ts';
+import { stateTotal } from './total.ts';
+import { isBrief, isSeveral, perDevice, type Page, type Paragraphs, type Style, type View } from './view.ts';
 
 function describePath({ state, registered, key, holder, mayRead, mayWrite }: PathField, spc2: boolean): string {
   const standing = key
@@ -59,15 +59,12 @@ const evidenceIn = ({ evidence = [] }: DeviceDocument): string =>
 const steps = (advice: NonNullable<DeviceDocument['advice']>): string =>
   wrap(advice.map(({ when, command }) => `${when}:\n  ${command}`).join('\n'));
 
-const guidance = (device: DeviceDocument): ReturnType<View> =>
-  device.advice ? [evidenceIn(device), steps(device.advice)] : [];
-
 /** Advice has the mildest way first, and that is the one to end on. */
 function nextStep({ advice = [] }: DeviceDocument): string {
   return `${advice.length > 1 ? '`scsipr holder` shows every way to get it back.\n' : ''}${steps(advice.slice(0, 1))}`;
 }
 
-function detail(device: DeviceDocument, style: Style): ReturnType<View> {
+function detail(device: DeviceDocument, style: Style): Paragraphs {
   if (!device.summary) return [];
   return [
     style.strong(wrap(device.summary)),
@@ -79,62 +76,35 @@ function detail(device: DeviceDocument, style: Style): ReturnType<View> {
   ];
 }
 
-function row({ device, error, state, reservation, registrations, paths = [], warnings }: DeviceDocument): string[] {
-  if (error) return [device, 'error', '', '', '', '', error.code];
-  const type = typeOf(reservation?.typeCode ?? 0);
-  const holder = type?.allRegistrants ? 'all' : (reservation?.key ?? '');
-  const who = reservation?.initiator?.replace(/^iqn\.[^:]*:|,i,0x\w+$/g, '');
-  return [
-    device,
-    state ?? 'unsupported',
-    holder,
-    type?.short ?? String(reservation?.typeCode ?? ''),
-    String(registrations?.length ?? ''),
-    paths.length > 1 ? `${paths.filter(({ up }) => up).length}/${paths.length}` : '',
-    [...new Set(warnings.map(({ code }) => code)), reservation?.thisHost === true ? 'this host' : who]
-      .filter(Boolean)
-      .join(', '),
-  ];
-}
-
-const LACKS = /^(reservation|key|path|aptpl)-missing$/;
-
-function tally(devices: readonly DeviceDocument[]): string {
-  const states = devices.map(({ error, state }) => (error ? 'failed' : (state ?? 'without reservations')));
-  const parts = [...new Set(states)].map((state) => `${states.filter((other) => other === state).length} ${state}`);
-  const disagree = devices.some(({ warnings }) => warnings.some(({ code }) => code === 'holders-disagree'));
-  const odd = devices.filter(({ warnings }) => warnings.some(({ code }) => LACKS.test(code))).length;
-  const lacks = odd > 0 ? ` ${odd} ${odd === 1 ? 'lacks' : 'lack'} something that related devices have.` : '';
-  return `${count(devices.length, 'device')}: ${listOf(parts)}${disagree ? '; their holders disagree' : ''}.${lacks}`;
-}
-
-/** Names longer than this would push each row onto two lines. */
-const LONGEST_NAME = 40;
-
-/** What long names have in common, up to a slash. */
-function sharedStart(names: readonly string[]): string {
-  if (names.every((name) => name.length <= LONGEST_NAME)) return '';
-  const start = names.reduce((shared, name) => {
-    while (!name.startsWith(shared) || name === shared) shared = shared.replace(/[^/]*\/?$/, '');
-    return shared;
-  });
-  return start.length > 'iscsi://'.length ? start : '';
-}
-
-export const statusView: View = (devices, style) => {
-  if (devices.length === 0) return ['This host has no SCSI disk or tape.'];
-  if (devices.length === 1) return perDevice(detail)(devices, style);
-  const start = sharedStart(devices.map(({ device }) => device));
-  const rows = devices.map((device) =>
-    row({ ...device, device: start ? `.../${device.device.slice(start.length)}` : device.device }),
-  );
-  const head = ['DEVICE', 'STATE', 'HOLDER', 'TYPE', 'KEYS', 'PATHS', 'NOTE'];
-  return [style.strong(wrap(tally(devices))), `${start && `${start}\n`}${table(head, rows)}`];
+export const statusView: View = {
+  paragraphs(devices, page) {
+    if (page.quiet) return [];
+    if (devices.length === 0) return ['This host has no SCSI disk or tape.'];
+    return isSeveral(page) ? statusTables(devices) : perDevice(detail)(devices, page);
+  },
+  total: stateTotal,
 };
 
-export const holderView: View = perDevice((device, style) => {
-  const holders = device.registrations?.filter(({ holder }) => holder !== false || !device.reservation);
-  return device.summary
-    ? [style.strong(wrap(device.summary)), registrationTable(holders), facts(device), ...guidance(device)]
-    : [];
-});
+/** The state in two lines at most, however many registrations there are. */
+function briefFacts({ reservation, registrations }: DeviceDocument): string {
+  const keys = [...new Set(registrations?.map(({ key }) => key))].sort();
+  const lines = [
+    reservation && `Reservation: ${describeHeld(reservation)}`,
+    keys.length > 0 && `Keys: ${listOf(keys)}`,
+  ];
+  return wrap(lines.filter(Boolean).join('\n'));
+}
+
+function holderText(device: DeviceDocument, page: Page): Paragraphs {
+  const { summary, state, reservation, registrations, advice } = device;
+  if (!summary) return [];
+  const [opening, ways] = [page.strong(wrap(summary)), advice && steps(advice)];
+  if (isBrief(page)) {
+    const lines = [opening, briefFacts(device), state === 'spc2-reserved' && evidenceIn(device), ways];
+    return [lines.filter(Boolean).join('\n')];
+  }
+  const holders = registrations?.filter(({ holder }) => holder !== false || !reservation);
+  return [opening, registrationTable(holders), facts(device), advice && evidenceIn(device), ways];
+}
+
+export const holderView: View = { paragraphs: perDevice(holderText), total: stateTotal };

@@ -2,10 +2,11 @@
 import type { Effect } from '../../../assess/access.ts';
 import type { Loss } from '../../../assess/losses.ts';
 import { ScsiprError } from '../../../errors.ts';
+import { groupBy } from '../../../group-by.ts';
+import { FEW_NAMES, nameList, whichOf } from '../../../name-list.ts';
 import { formatTransportId } from '../../../scsi/transport-id-text.ts';
 import { listOf } from '../../../text.ts';
 import { keyAndOwner } from '../../explain/phrases.ts';
-import type { Run } from '../../run/context.ts';
 import type { Intent } from '../plan.ts';
 
 const MOST_SHOWN = 20;
@@ -41,18 +42,43 @@ const EFFECTS: Readonly<Record<Effect, string>> = {
 export const describeKernelCost = ({ device, effect }: NonNullable<Cost['kernel']>): string =>
   `${EFFECTS[effect]}. To act as this host, give ${device} in place of the URL.`;
 
-export function describeCost(device: string, danger: string, { losses, kernel }: Cost): string {
-  const lines = [
+function linesOf({ losses, kernel }: Cost): string[] {
+  return [
     ...(kernel ? [describeKernelCost(kernel)] : []),
     ...losses.slice(0, MOST_SHOWN).map(describeLoss),
     ...(losses.length > MOST_SHOWN ? [`So do ${losses.length - MOST_SHOWN} more.`] : []),
   ];
-  return [`This will ${danger}.`, ...(lines.length > 0 ? [`On ${device}:`] : []), ...lines].join('\n');
 }
 
-/** Every disk is shown, as the list is what the user agrees to. */
+export interface DeviceCost extends Cost {
+  readonly device: string;
+}
+
+/** Devices on which it costs the same are told together. */
+export function describeCosts(danger: string, costs: readonly DeviceCost[]): string {
+  const all = costs.map(({ device }) => device);
+  const alike = groupBy(costs, ({ losses, kernel }) => [kernel?.effect, ...losses.map(describeLoss)].join('\n'));
+  const parts = [...alike.values()].flatMap((group) => {
+    const { losses = [], kernel } = group[0] ?? {};
+    const device = nameList(group.flatMap((cost) => cost.kernel?.device ?? []));
+    const lines = linesOf({ losses, kernel: kernel && { ...kernel, device } });
+    const names = whichOf(
+      group.map((cost) => cost.device),
+      all,
+    ).replace(/^(All|Both) /, (word) => word.toLowerCase());
+    return lines.length > 0 ? [`On ${names}:`, ...lines] : [];
+  });
+  return [`This will ${danger}.`, ...parts].join('\n');
+}
+
+/** Every disk is named, as the list is what the user agrees to. */
 export function describeExpansion(disks: readonly { name: string; from: readonly string[] }[]): string {
-  const lines = disks.map(({ name, from }) => (from.length > 0 ? `  ${name}, from ${listOf(from)}` : `  ${name}`));
+  const lines = [...groupBy(disks, ({ from }) => listOf(from))].flatMap(([from, group]) => {
+    const names = group.map(({ name }) => name);
+    // A long list is not indented, so that it is wrapped.
+    const lists = names.length > FEW_NAMES ? [nameList(names)] : names.map((name) => `  ${name}`);
+    return lists.map((list) => (from ? `${list}, from ${from}` : list));
+  });
   return [
     `This will change ${disks.length === 1 ? 'this whole disk' : `these ${disks.length} whole disks`}:`,
     ...lines,
@@ -71,11 +97,6 @@ export function notConfirmed(cost: string, asked: boolean): ScsiprError {
         `${cost}\nIt was not confirmed, so nothing was changed.`,
         'Add --yes to go ahead, or run it on a terminal.',
       );
-}
-
-/** One question covers all the devices. Null if there is nobody to ask. */
-export function askConsent(costs: readonly string[], { ask }: Run): Promise<boolean | null> {
-  return ask(costs.flatMap((cost, index) => cost.split('\n').slice(index === 0 ? 0 : 1)).join('\n'));
 }
 
 const DANGERS: Partial<Record<Intent['verb'], string>> = {
