@@ -32,6 +32,7 @@ test.each([
   ['status URL --all', /takes no devices/],
   ['status URL --isid xyz', /not an ISID/],
   ['status --devices-from /nonexistent', /Cannot read/],
+  ['status /dev/null --devices-from /dev/null', /No device is listed in \/dev\/null/],
   ['decode nonsense', /one of/],
   ['spc2 URL', /second word/],
 ])('%s exits 1, and nothing is sent', async (line, message) => {
