@@ -6,6 +6,7 @@ const TASKS: readonly (readonly [string, readonly string[]])[] = [
   ['START HERE', ['status', 'holder', 'takeover']],
   ['FREE A STUCK DEVICE', ['release', 'clear', 'spc2 release', 'reset', 'replace-lost']],
   ['RUN A CLUSTER', ['validate', 'join', 'fence', 'check', 'watch']],
+  ['PLANNED WORK', ['handover', 'leave', 'evict']],
   ['LOOK CLOSER', ['keys', 'reservation', 'capabilities', 'full-status', 'decode']],
   ['MAKE ONE CHANGE', ['register', 'unregister', 'reserve', 'preempt', 'move']],
 ];

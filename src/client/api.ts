@@ -9,9 +9,12 @@ import type {
   ClearOptions,
   DecodeOptions,
   Devices,
+  EvictOptions,
   FenceOptions,
+  HandoverOptions,
   HostOptions,
   JoinOptions,
+  LeaveOptions,
   MoveOptions,
   PreemptOptions,
   ReadOptions,
@@ -73,6 +76,12 @@ export interface Client {
   fence(devices: Devices, options: FenceOptions): Promise<Document>;
   /** Makes this host the holder, from any state. Without `expectHolder` it asks. */
   takeover(devices: Devices, options: TakeoverOptions): Promise<Document>;
+  /** Gives the reservation to another registrant. The type and every registration stay. */
+  handover(devices: Devices, options: HandoverOptions): Promise<Document>;
+  /** Unregisters, and first hands over what this host holds. */
+  leave(devices: Devices, options: LeaveOptions): Promise<Document>;
+  /** Removes keys from any host, and leaves all else as it was. It asks. */
+  evict(devices: Devices, options: EvictOptions): Promise<Document>;
   /** Tests whether an unused disk is fit for fencing. It asks. */
   validate(devices: Devices, options?: ValidateOptions): Promise<Document>;
   /** Runs commands in turn, over one session for each target. The first failure stops the rest. */

@@ -1,10 +1,11 @@
 /** The commands that run one plan. Each plan is loaded only when it is asked for. */
 import { usageError } from '../errors.ts';
+import type { Change, Victims } from '../operations/change/plan.ts';
 import { persistentReserveOut } from '../scsi/pr-out.ts';
 import { DEFAULT_TYPE } from '../scsi/reservation-type.ts';
 import type { TransportId } from '../scsi/transport-id.ts';
 import { readTransportIds } from '../scsi/transport-id-file.ts';
-import { changeCommand } from './job.ts';
+import { changeCommand, type Job } from './job.ts';
 import * as is from './values.ts';
 
 const { key, flag, trueOrFalse: aptpl, reservationType: type } = is;
@@ -25,6 +26,30 @@ function refuseBoth(given: bigint | undefined, ignoreExisting: boolean, name: st
   if (given !== undefined && ignoreExisting)
     throw usageError(`${name} cannot also be provided when using --ignore-existing.`, 'Give one of them.');
 }
+
+const VICTIMS = { victim: is.oneOrMore(key), victimInitiator: transportIds };
+
+function victimsIn({ victim, victimInitiator }: is.Values<typeof VICTIMS>): Victims {
+  if (victim.length + victimInitiator.length > 0)
+    return { victims: [...new Set(victim)], victimInitiators: victimInitiator };
+  throw usageError('No victim was named.', 'Give --victim KEY or --victim-initiator TID.');
+}
+
+function refuseAsSuccessor(to: bigint | undefined, leaving: readonly bigint[]): object {
+  if (to === undefined || !leaving.includes(to)) return {};
+  throw usageError('--to names a key that gives the reservation up.', 'Give the key of a host that stays.');
+}
+
+const onAllDisks = (job: Job): Pick<Job, 'load'> => ({
+  async load() {
+    const [{ change }, { reservableDevices }, { changeDevices }] = await Promise.all([
+      job.load(),
+      import('../operations/change/reservable-devices.ts'),
+      import('../operations/change/change-devices.ts'),
+    ]);
+    return { change, execute: async (run) => changeDevices(await reservableDevices(run), run, change as Change) };
+  },
+});
 
 /** "scsipr" and two random letters, so that one left behind shows where it came from. */
 const temporaryKey = (): bigint =>
@@ -80,8 +105,33 @@ export const CHANGES = {
   join: changeCommand({ key, type: typeOrDefault, aptpl }, async (values) =>
     (await import('../operations/change/plans/join.ts')).join(values),
   ),
-  fence: changeCommand({ key, victim: key, type: typeOrDefault, allowNoAbort: flag, strict: flag }, async (values) =>
-    (await import('../operations/change/plans/fence.ts')).fence(values),
+  fence: changeCommand(
+    { key, ...VICTIMS, type: typeOrDefault, allowNoAbort: flag, strict: flag },
+    async ({ victim, victimInitiator, ...rest }) =>
+      (await import('../operations/change/plans/fence-several.ts')).fenceSeveral({
+        ...rest,
+        ...victimsIn({ victim, victimInitiator }),
+      }),
+    victimsIn,
+  ),
+  handover: changeCommand(
+    { key, to: key },
+    async (values) => (await import('../operations/change/plans/handover.ts')).handover(values),
+    ({ key, to }) => refuseAsSuccessor(to, [key]),
+  ),
+  leave: changeCommand(
+    { key, to: is.optional(key) },
+    async (values) => (await import('../operations/change/plans/leave.ts')).leave(values),
+    ({ key, to }) => refuseAsSuccessor(to, [key]),
+  ),
+  evict: changeCommand(
+    { ...VICTIMS, to: is.optional(key), all: flag },
+    async (values) =>
+      (await import('../operations/change/plans/evict.ts')).evict({ ...victimsIn(values), to: values.to }),
+    (values, job) => ({
+      ...refuseAsSuccessor(values.to, victimsIn(values).victims),
+      ...(values.all && onAllDisks(job)),
+    }),
   ),
   takeover: changeCommand({ key, type, expectHolder: is.optional(is.anyKey), abort: flag, aptpl }, async (values) =>
     (await import('../operations/change/plans/takeover.ts')).takeover(values),

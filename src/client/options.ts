@@ -143,9 +143,29 @@ export interface ReplaceLostOptions extends JoinOptions {
   readonly type: ReservationType;
 }
 
-export interface FenceOptions extends OwnKeyOptions {
-  /** The key of the host to shut out. */
-  readonly victim: Key;
+/** At least one of the two is needed. */
+export interface VictimOptions {
+  /** The keys to remove. */
+  readonly victim?: Key | readonly Key[];
+  /** TransportIDs, each of which stands for every key of that initiator. */
+  readonly victimInitiator?: string | readonly string[];
+}
+
+export interface LeaveOptions extends OwnKeyOptions {
+  /** The key of the registrant that gets the reservation. */
+  readonly to?: Key;
+}
+
+export interface HandoverOptions extends LeaveOptions {
+  readonly to: Key;
+}
+
+export interface EvictOptions extends ChangeOptions, VictimOptions, Pick<LeaveOptions, 'to'> {
+  /** Every local disk, in place of `devices`. */
+  readonly all?: boolean;
+}
+
+export interface FenceOptions extends OwnKeyOptions, VictimOptions {
   readonly type?: ReservationType;
   readonly allowNoAbort?: boolean;
   readonly strict?: boolean;
@@ -199,6 +219,9 @@ export interface CommandOptions {
   join: JoinOptions;
   fence: FenceOptions;
   takeover: TakeoverOptions;
+  handover: HandoverOptions;
+  leave: LeaveOptions;
+  evict: EvictOptions;
   validate: ValidateOptions;
   spc2Reserve: Spc2ReserveOptions;
   spc2Release: Spc2ReleaseOptions;

@@ -1,7 +1,8 @@
 import * as Flags from '@oclif/core/flags';
 import { CHANGES } from '../client/changes.ts';
 import { ChangeCommand } from './shared/change-command.ts';
-import { changeFlags, keyFlag, ownKey, typeFlag } from './shared/flags.ts';
+import { changeFlags, ownKey, typeFlag } from './shared/flags.ts';
+import { victimFlags } from './shared/victim-flags.ts';
 
 export default class Fence extends ChangeCommand {
   static override summary = "Remove a host's key, abort its I/O, and prove that it is shut out.";
@@ -10,7 +11,7 @@ export default class Fence extends ChangeCommand {
   static override examples = ['scsipr fence /dev/mapper/mpatha /dev/mapper/mpathb --key a1 --victim b1'];
   static override flags = {
     key: ownKey,
-    victim: keyFlag({ summary: 'The key of the host to shut out.', required: true }),
+    ...victimFlags,
     type: typeFlag({ summary: 'The type to reserve if nothing is reserved. The default is 5.' }),
     'allow-no-abort': Flags.boolean({ summary: 'Accept a plain PREEMPT where the device has no PREEMPT AND ABORT.' }),
     strict: Flags.boolean({

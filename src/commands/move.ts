@@ -5,9 +5,10 @@ import { aptpl, changeFlags, keyFlag, numberFlag, ownKey, transportIdFlag } from
 
 export default class Move extends ChangeCommand {
   static override summary = 'Register another initiator and hand it the reservation (REGISTER AND MOVE).';
-  static override description = 'Only the holder can, and not under type 7 or 8.';
+  static override description =
+    'Only the holder can, and not under type 7 or 8. The device does not check that the destination exists, so give it exactly, with its ISID. `scsipr handover` finds it by its key.';
   static override examples = [
-    'scsipr move /dev/sdb --key a1 --new-key b1 --to iqn.2026-01.org.example:host-b --unregister',
+    'scsipr move /dev/sdb --key a1 --new-key b1 --to iqn.2026-01.org.example:host-b,i,0x00023d000001',
   ];
   static override flags = {
     key: ownKey,

@@ -65,6 +65,25 @@ export const widerDuels = (key, peer) => [
   `takeover --key ${key} --type 5 --expect-holder c1`,
 ];
 
+export const plannedWork = (key, peer) => [
+  `handover --key ${key} --to ${peer}`,
+  `leave --key ${key}`,
+  `leave --key ${key} --to c1`,
+  'evict --victim c1',
+  `evict --victim c1 --to ${peer}`,
+  `evict --victim ${key}`,
+];
+
+/** With states in which the victim holds it and the caller has no key, and in which an earlier evict was stopped. */
+export const plannedStarts = (types) => [
+  ...starts(types),
+  ...types.flatMap((type) => [`B1=b1 C1=c1 C1:${type}`, `A1=a1 A1:${type}`, `A1=a1 B1=b1 C1=c1 A1:${type}`]),
+  'A1=7363736970724556 B1=b1 A1:5',
+  'C1=7363736970724556 B1=b1 C1:5',
+];
+
+const planned = (types) => ({ commands: plannedWork, types, from: plannedStarts(types) });
+
 const REAL = ['standard', 'nameless', 'lio', 'tgt'];
 const EVERY_TARGET = Object.keys(TARGETS);
 const EVERY_SHAPE = Object.keys(SHAPES);
@@ -91,6 +110,9 @@ export const QUICK = {
     ...DUEL,
     from: [DUEL.from[1]],
   },
+  'planned work': { targets: REAL, shapes: ['url', 'two paths', 'two disks'], ...planned([1, 5, 7]) },
+  'planned work, and a rival': { targets: ['lio', 'nameless'], shapes: ['one path'], ...planned([5]), rivals: 1 },
+  'planned work on two hosts': { targets: ['standard'], shapes: ['one path'], ...planned([5]), pairs: true },
   'any two changes': { targets: ['lio'], shapes: ['one path'], types: [5], pairs: true },
   'two failovers, and a rival': { targets: ['tgt'], shapes: ['one path'], ...DUEL, from: ['C1=c1 C1:5'], rivals: 1 },
 };
@@ -111,6 +133,14 @@ export const DEEP = {
     types: [7],
     rivals: 1,
   },
+  'planned work, and a lost answer': {
+    targets: EVERY_TARGET,
+    shapes: EQUAL_SETS.slice(0, 4),
+    ...planned(TYPES),
+    losses: 1,
+  },
+  'planned work, and a rival': { targets: REAL, shapes: ['one path', 'two paths'], ...planned([1, 5, 7]), rivals: 1 },
+  'planned work on two hosts': { targets: REAL, shapes: ['one path'], ...planned([1, 5, 7]), pairs: true },
   'any two changes': { targets: REAL, shapes: ['one path'], types: [1, 5, 7], pairs: true },
   'two failovers of two disks or paths': { targets: REAL, shapes: ['two paths', 'two disks'], ...DUEL },
   'two failovers of two disks of two paths': {

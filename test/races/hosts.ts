@@ -7,6 +7,9 @@ import { askModel } from '../../src/operations/change/drivers/model.ts';
 import { hasChanged } from '../../src/operations/change/plan.ts';
 import { clear } from '../../src/operations/change/plans/clear.ts';
 import { fence } from '../../src/operations/change/plans/fence.ts';
+import { evict } from '../../src/operations/change/plans/evict.ts';
+import { handover } from '../../src/operations/change/plans/handover.ts';
+import { leave } from '../../src/operations/change/plans/leave.ts';
 import { join } from '../../src/operations/change/plans/join.ts';
 import { move } from '../../src/operations/change/plans/move.ts';
 import { preempt } from '../../src/operations/change/plans/preempt.ts';
@@ -39,6 +42,8 @@ const PLANS = {
       strayKey,
     ),
   'off-by-key': (options) => off(options, [], () => undefined),
+  evict: ({ victim, to }) => evict({ victims: [victim], victimInitiators: [], to }),
+  ...{ handover, leave },
   ...{ fence, join, preempt, release, reserve, takeover, unregister },
   clear: (options) => clear(options, 0x77n),
   move: (options) => move({ ...options, to: NEXUSES.C2.initiator, targetPort: 2 }),

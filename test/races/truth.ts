@@ -1,4 +1,5 @@
 // Judges a host by the disks' true states. It uses none of the product's goals or readings.
+import { EVICTING_KEY } from '../../src/assess/successors.ts';
 
 /** What the judge remembers of one host on one disk. */
 export const UNSEEN = {
@@ -48,7 +49,8 @@ const pathsTo = (host, at) =>
 const byUrl = (host) => host.units[0].paths[0].kind !== 'kernel';
 /** tgt forgets a URL's session, so there any nexus with the host's key stands for the host. */
 const hasOrphans = (host, disk) => byUrl(host) && disk.family.target.vendor === 'IET';
-const leaves = ({ verb }) => ['unregister', 'clear'].includes(verb);
+const leaves = ({ verb }) => ['unregister', 'clear', 'leave', 'evict'].includes(verb);
+const isPlanned = ({ verb }) => ['handover', 'leave', 'evict'].includes(verb);
 
 /** Another host has taken a disk from `before` to `after`. */
 export function afterOthers(host, memory, at, before, after) {
@@ -93,6 +95,9 @@ function mayRemove(host, { first, read, victims }, key, label) {
   // The agent also removes a key that only the victim's host had at its last reading.
   const ofVictim = (each) => victims.includes(each[0]);
   if (intent.unattended) return countOf(read, key) > 0 && labelsWith(read, key).every(ofVictim);
+  if (verb === 'evict' && [...intent.victims, EVICTING_KEY].includes(key)) return true;
+  // No command spares a nexus that has taken another key, or ours, since our last reading.
+  if (isPlanned(intent)) return read.keys[label] !== key;
   if (verb === 'move') return label === 'C2';
   if (verb !== 'takeover') return false;
   if (first.type >= 7 || key === expectHolder) return true;
@@ -128,6 +133,13 @@ export function afterSending(host, memory, at, { order, late }, before, outcome,
   const mayOpen = leaves(host.intent) || verb === 'release' || (verb === 'preempt' && victim === key);
   if (before.type && !after.type && !mayOpen && mine.read.type && !unknowing.disk.type)
     return 'promise 5: it ended the reservation';
+
+  // Nor can one allow for a host that has registered since then.
+  const staying = Object.keys(after.keys).filter(
+    (label) => label[0] !== host.name && label in mine.read.keys && after.keys[label] !== EVICTING_KEY,
+  );
+  if (isPlanned(host.intent) && before.type && !after.type && mine.read.type && staying.length > 0)
+    return `promise 7: it opened the disk while ${staying} was registered`;
 
   const enrolled = { ...mine.enrolled };
   if (restores) delete enrolled[path.name];
@@ -190,6 +202,12 @@ function isAchieved(host, mine, paths, warnedOfNoAccess) {
         expectHolder === undefined || !first.type || [expectHolder, key].some((one) => holderKeys(first).includes(one));
       return enrolled && holds && whole && disk.type === type && ousted && entitled;
     }
+    case 'handover':
+      return holderKeys(disk).includes(intent.to);
+    case 'leave':
+      return imposed || paths.every((label) => disk.keys[label] !== key);
+    case 'evict':
+      return [...intent.victims, EVICTING_KEY].every((each) => countOf(disk, each) === 0);
     case 'replace-lost':
       return enrolled && holds && disk.type === type;
     case 'spc2 reserve':
@@ -248,6 +266,12 @@ export function isFeasible(host, disk, at) {
   // Without names, the key under a second name of the disk cannot be told from another host's.
   const own = disk.family.target.names ? paths : host.units[0].paths.map(({ name }) => name);
   const shared = labelsWith(disk, key).some((label) => !own.includes(label));
+  const canPass = (to) =>
+    disk.family.target.names &&
+    Object.entries(disk.keys).some(
+      ([label, its]) =>
+        label[0] !== host.name && its === (to ?? its) && (disk.type >= 7 || !holderKeys(disk).includes(its)),
+    );
   return {
     register: ignoreExisting || paths.every((label) => [oldKey, key].includes(disk.keys[label])),
     unregister: key === undefined || has(key),
@@ -261,6 +285,16 @@ export function isFeasible(host, disk, at) {
       ? has(key) && Object.entries(disk.keys).every(([label, its]) => its === BigInt(`0x${label[0]}1`))
       : byUrl(host) || has(key),
     takeover: expectHolder === undefined || (!shared && (!disk.type || holderKeys(disk).includes(expectHolder))),
+    handover: has(key) && once && holds && canPass(host.intent.to),
+    leave:
+      has(key) &&
+      !shared &&
+      !hasOrphans(host, disk) &&
+      (!holds || canPass(host.intent.to) || Object.keys(disk.keys).length === paths.length),
+    evict:
+      !(tgt && disk.type >= 7) &&
+      (!holderKeys(disk).some((each) => [EVICTING_KEY, ...(host.intent.victims ?? [])].includes(each)) ||
+        canPass(host.intent.to)),
     'spc2 reserve': paths.length === 1 && disk.text === 'free',
     'spc2 release': !tgt,
     reset: true,

@@ -5,7 +5,7 @@ import { diskKey } from '../../assess/same-disk.ts';
 import type { DeviceAddress } from '../../device/address.ts';
 import { UNREADABLE } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
-import { interrupted, ScsiprError } from '../../errors.ts';
+import { interrupted, ScsiprError, type Warning } from '../../errors.ts';
 import { describeVerdict } from '../../scsi/answer.ts';
 import { overviewOf } from '../inspect/overview.ts';
 import { within, type Run } from '../run/context.ts';
@@ -39,6 +39,25 @@ async function stateToReport(disk: MutableDiskRun, run: Run): Promise<Reading | 
   return { ...reading, now: (await within(time, 0, run, (deadline) => probeAccess(reading, 'verify', deadline))).now };
 }
 
+function successOf(change: Change, disk: MutableDiskRun, { login }: Run): { summary: string; warnings: Warning[] } {
+  const told = (change.partsOn?.(disk) ?? [change]).map(({ intent }, index) =>
+    describeSuccess(intent, disk, login, index === 0),
+  );
+  const warnings = new Map(told.flatMap((part) => part.warnings).map((warning) => [warning.message, warning]));
+  return { summary: told.map(({ summary }) => summary).join(' '), warnings: [...warnings.values()] };
+}
+
+/** Of a change that is several, the part that a failure is about. */
+function failedPartOf(change: Change, disk: MutableDiskRun): Change {
+  const then = { ...disk, now: disk.stop?.at ?? disk.now };
+  const parts = disk.stop ? (change.partsOn?.(then) ?? []) : [];
+  return (
+    parts.find((part) => part.guard?.(then) === disk.stop?.why) ??
+    parts.find((part) => part.goal(then) !== true) ??
+    change
+  );
+}
+
 function reportOf(
   disk: MutableDiskRun,
   error: ScsiprError | undefined,
@@ -55,7 +74,7 @@ function reportOf(
     answer: answer instanceof ScsiprError ? null : describeVerdict(answer),
     result,
   }));
-  const { summary = null, warnings = [] } = error ? {} : describeSuccess(change.intent, disk, run.login);
+  const { summary = null, warnings = [] } = error ? {} : successOf(change, disk, run);
   return reportOn(unit, {
     error: error && prediction ? wouldFail(error) : error,
     warnings: [...warningsOnSteps(change.intent, disk), ...warnings],
@@ -104,7 +123,11 @@ export async function changeDevices(
     const idle = run.signal.aborted && stop?.why === 'not-attempted';
     const error = idle
       ? interrupted()
-      : describeStop(change.intent, disk, { culprit, touched: touched && !predict, taken: [...engine.ownKeys.taken] });
+      : describeStop(failedPartOf(change, disk).intent, disk, {
+          culprit,
+          touched: touched && !predict,
+          taken: [...engine.ownKeys.taken],
+        });
     const prediction = started && predict ? { ...predict(unit), snapshot: now } : undefined;
     if (prediction) run.rehearsal?.set(diskKey(unit), now);
     const told = aftermaths.get(unit);

@@ -47,6 +47,13 @@ export type Reason =
   | 'not-member'
   | 'no-victim'
   | 'victim-shares-key'
+  | 'no-names'
+  | 'initiator-shares-key'
+  | 'not-holder'
+  | 'no-successor'
+  | 'cannot-hand-over'
+  | 'successor-in-doubt'
+  | 'would-lose-reservation'
   | 'no-abort'
   | 'loopback-abort'
   | 'unexpected-holder'
@@ -107,6 +114,12 @@ export interface Unattended {
   readonly formerHosts: (disk: Reading) => readonly string[];
 }
 
+export interface Victims {
+  readonly victims: readonly bigint[];
+  /** Each stands for every key that the device names it under. */
+  readonly victimInitiators: readonly TransportId[];
+}
+
 export interface Intents {
   register: {
     readonly key: bigint;
@@ -138,9 +151,15 @@ export interface Intents {
     readonly allowNoAbort: boolean;
     readonly strict: boolean;
     readonly unattended?: Unattended;
+    /** All that the user named, if `victim` is only one of them. */
+    readonly several?: Victims;
   };
   /** An `expectHolder` of 0 expects nobody. */
   takeover: Intents['join'] & { readonly expectHolder?: bigint; readonly abort: boolean };
+  /** `to` is the key of the registrant that gets the reservation. */
+  handover: { readonly key: bigint; readonly to: bigint };
+  leave: { readonly key: bigint; readonly to?: bigint };
+  evict: Victims & { readonly to?: bigint };
   /** `hold` says that the session will be kept open. */
   'spc2 reserve': { readonly ten: boolean; readonly hold: boolean };
   'spc2 release': { readonly ten: boolean };
@@ -159,7 +178,7 @@ export interface Change {
   /** Hosts race for it. So all devices are checked first, and the first failure stops the rest. */
   readonly contended?: boolean;
   /** The one service action that settles the race. Unset, every command but a REGISTER may. */
-  readonly settledBy?: 'preempt';
+  readonly settledBy?: 'preempt' | 'nothing';
   /** A disk that hangs or dies fails the command, but does not keep it from the other disks. Its plan can start again. */
   readonly passesDeadDisks?: boolean;
   /** The user must confirm it. */
@@ -172,6 +191,8 @@ export interface Change {
   readonly needsNames?: (reading: Reading, isFirst: boolean) => boolean;
   /** The key that a multipath map is left with, or null for none. multipathd is told. */
   readonly mapKey?: bigint | null;
+  /** The changes that it consists of on one disk, if it is several. Each is explained by itself. */
+  partsOn?(disk: DiskRun): Change[];
   /** Why it must not start from this state. */
   guard?(disk: DiskRun): Reason | ScsiprError | undefined;
   plan(disk: DiskRun): Steps;

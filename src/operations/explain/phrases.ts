@@ -45,7 +45,12 @@ export function describeReservation(reservation: ReportedReservation): string {
 }
 
 /** A takeover that expects the present holder. Of all registrants it names one, and not the caller if it can. */
-export function takeoverCommand(unit: Unit, snapshot: Snapshot, key: bigint | string, type: number): string {
+export function takeoverCommand(
+  unit: Pick<Unit, 'reference'>,
+  snapshot: Snapshot,
+  key: bigint | string,
+  type: number,
+): string {
   const holders = holderKeys(snapshot);
   return commandFor(unit, 'takeover', {
     key,
@@ -58,6 +63,9 @@ export const entryList = (entries: readonly Registration[]): string => listOf(en
 
 /** A warning, or false where it does not apply. */
 export type Note = readonly [code: string, message: string] | false;
+
+/** What a change has done, and what to warn of. */
+export type Told = readonly [summary: string, ...notes: Note[]];
 
 export const warningsFrom = (notes: readonly Note[]): Warning[] => [
   ...new Map(notes.filter((note) => !!note).map(([code, message]) => [message, { code, message }])).values(),

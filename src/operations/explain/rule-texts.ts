@@ -16,7 +16,7 @@ import { ScsiprError } from '../../errors.ts';
 import type { Rule } from '../../model/outcome.ts';
 import { formatKey } from '../../scsi/key.ts';
 import { prOutName, type PrOut } from '../../scsi/pr-out.ts';
-import { describeType } from '../../scsi/reservation-type.ts';
+import { DEFAULT_TYPE, describeType } from '../../scsi/reservation-type.ts';
 import { capitalised } from '../../text.ts';
 import { elsewhere, freeFromThisHost } from './advice.ts';
 import { commandFor, holderOf, keyAndOwner, keyList, nearMiss, takeoverCommand } from './phrases.ts';
@@ -54,6 +54,12 @@ function mendUnregistered({ unit, snapshot, request }: Situation, ownHost: boole
     return `Move the reservation to this path:\n${takeoverCommand(unit, snapshot, key, held.type)}`;
   if (action === 'register' && !serviceActionKey) {
     return `Unregister it through the nexus that has it. If that is gone for good, register a key of your own, and remove it from there:\n${commandFor(unit, 'register', { key: 'YOUR_KEY' })}\n${commandFor(unit, 'preempt', { key: 'YOUR_KEY', victim: key })}`;
+  }
+  // To register it would make two hosts share that key.
+  if (!ownHost && withKey(snapshot, key).length > 0 && (action === 'release' || action === 'clear')) {
+    return action === 'clear'
+      ? `Leave out --key, and scsipr uses one of its own:\n${commandFor(unit, 'clear')}`
+      : `Release it on the host that has ${formatKey(key)}. If that host is down, take the reservation under a key of your own, or remove it with every key:\n${takeoverCommand(unit, snapshot, 'YOUR_KEY', held?.type ?? DEFAULT_TYPE)}\n${commandFor(unit, 'clear')}`;
   }
   return `Register this path, unless it was fenced on purpose:\n${commandFor(unit, 'register', { key: action === 'register' ? serviceActionKey : key })}`;
 }

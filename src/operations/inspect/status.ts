@@ -23,6 +23,11 @@ const UNTOLD: Warning = {
     'Whether this device takes SPC-2 reservations is unknown. If it does, and other hosts meet a conflict now, this path holds one.',
 };
 
+const OPEN: Warning = {
+  code: 'keys-without-reservation',
+  message: 'There are keys but no reservation, so any host can write. `scsipr join` on a registered host makes one.',
+};
+
 export async function status(
   addresses: readonly DeviceAddress[],
   run: Run,
@@ -42,6 +47,7 @@ export async function status(
         ? { overview, warnings: [{ code: error.code, message: error.message }] }
         : { error, warnings: [...snapshot.warnings, ...warnings] };
     }
+    if (overview.state === 'registered') warnings.push(OPEN);
     const advised = asked === 'holder' || overview.state === 'spc2-reserved';
     return { overview, warnings, advice: advised ? adviceOn(unit, overview) : nextStep(unit, overview) };
   });

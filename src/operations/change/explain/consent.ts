@@ -102,6 +102,7 @@ export function notConfirmed(cost: string, asked: boolean): ScsiprError {
 const DANGERS: Partial<Record<Intent['verb'], string>> = {
   clear: 'remove the reservation and every registration, so that any host may write',
   preempt: "remove every other host's registration and take the reservation",
+  evict: 'remove these registrations, so that their hosts are shut out wherever there is a reservation',
   takeover: 'take the reservation from whoever holds it',
   'replace-lost':
     "drop every registration that the device may have had, and make this path the holder. Other hosts' I/O must have stopped",

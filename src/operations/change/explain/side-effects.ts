@@ -14,6 +14,7 @@ import type { Truth } from '../../../uncertain.ts';
 import { entryList, warningsFrom, type Note } from '../../explain/phrases.ts';
 import { hasOthersChanges } from '../engine/effects.ts';
 import { commandOf, doneAs, givesNewKey, isGood, isUnregister, type DiskRun, type Intent, type Sent } from '../plan.ts';
+import { stepThatOpened } from '../plans/leave.ts';
 
 /** Before Linux commit 49790e6a5820, LIO aborts only when the victim's reservation is taken, and says GOOD either way. */
 export function isAborted({ unit }: DiskRun, { request, earlier, later }: Sent & { request: PrOut }): Truth {
@@ -118,6 +119,18 @@ function onMending({ verb }: Intent, disk: DiskRun): Note {
   );
 }
 
+function onOpening({ verb }: Intent, disk: DiskRun): Note {
+  const { request } = stepThatOpened(disk) ?? {};
+  const others =
+    request?.kind === 'pr-out' ? (disk.now.registrations ?? []).filter(({ key }) => key !== request.key) : [];
+  return (
+    others.length > 0 && [
+      'reservation-ends',
+      `The reservation ends with this, so any host can write, though ${entryList(others)} ${others.length > 1 ? 'are' : 'is'} still registered. Run \`scsipr join\` there.${verb === 'leave' ? '' : ' `scsipr leave` and `scsipr handover` keep a disk shut.'}`,
+    ]
+  );
+}
+
 export function warningsOnSteps(intent: Intent, disk: DiskRun): Warning[] {
   const lost = disk.steps
     .filter((step) => step.ending === 'done' && !isGood(step))
@@ -128,6 +141,7 @@ export function warningsOnSteps(intent: Intent, disk: DiskRun): Warning[] {
   return warningsFrom([
     ...lost,
     onMending(intent, disk),
+    onOpening(intent, disk),
     ...doneAs(disk, 'register').flatMap((step) => onRegister(intent, disk, step)),
     ...doneAs(disk, 'preempt').flatMap((step) => onPreempt(intent, disk, step)),
   ]);

@@ -17,7 +17,8 @@ import { ScsiprError, usageError } from '../../../errors.ts';
 import { describeVerdict, isCommunicationFailure } from '../../../scsi/answer.ts';
 import { formatKey } from '../../../scsi/key.ts';
 import type { PersistentReservation } from '../../../scsi/pr-in.ts';
-import { isAllRegistrants, LU_SCOPE } from '../../../scsi/reservation-type.ts';
+import { isAllRegistrants, LU_SCOPE, typeOf } from '../../../scsi/reservation-type.ts';
+import { formatTransportId } from '../../../scsi/transport-id-text.ts';
 import { listOf, shellQuoted } from '../../../text.ts';
 import {
   commandFor,
@@ -40,14 +41,16 @@ import {
   lacksAction,
   type DiskRun,
   type Intent,
-  type Intents,
   type Reason,
   type Sent,
   type Stop,
 } from '../plan.ts';
 import { otherWritersOf, suspectsOf } from '../plans/fence.ts';
 import { PROMISES } from '../engine/promises.ts';
+import { NO_KEY } from '../plans/fence-several.ts';
+import { PLANNED_WORK_REASONS, plannedWorkUnmet } from './planned-work.ts';
 import { explain } from './refusal.ts';
+import { lookAt, refuse, victimsIn, type Asked } from './refuse.ts';
 
 /** What the other devices of the command have to do with it. */
 export interface Context {
@@ -58,18 +61,13 @@ export interface Context {
   readonly taken: readonly bigint[];
 }
 
-/** Any option of any verb. Each reason knows which ones its verbs have. */
-type Asked = Pick<Intent, 'verb'> &
-  Pick<Intents['fence'], 'key' | 'victim' | 'type' | 'unattended'> &
-  Partial<Intents['takeover']>;
-
-const refuse = (message: string, hint: string, ...causes: string[]): ScsiprError =>
-  new ScsiprError('guard-refused', message, hint, causes);
-
 const allowNoAbort = ({ unattended }: Asked): string =>
   `${unattended ? 'Set allow_no_abort=1' : 'Add --allow-no-abort'} to accept a plain PREEMPT. Writes that the victim has queued may then still land.`;
 
-const lookAt = (unit: Unit, lead: string): string => `${lead}\n${commandFor(unit, 'status')}`;
+const victimOf = (asked: Asked): string =>
+  asked.victim === NO_KEY
+    ? listOf(victimsIn(asked).victimInitiators.map(formatTransportId), 'or')
+    : formatKey(asked.victim);
 
 function someoneElse({ unit, now }: DiskRun, { key, type }: Asked, lead: string): ScsiprError {
   const held = persistentIn(now);
@@ -89,7 +87,7 @@ function typeDiffers({ unit, now }: DiskRun, { key, type }: Asked): ScsiprError 
     whole
       ? `The type differs: type ${type} was asked for, and there is ${describeReservation(held)}.`
       : `The scope differs: element ${held.element} alone has ${describeReservation(held)}.`,
-    `${whole ? `Join with --type ${held.type}` : 'Have its holder release it'}. Or, if the holder is down, take it:\n${takeoverCommand(unit, now, key, type)}`,
+    `${whole && typeOf(held.type) ? `Join with --type ${held.type}` : 'Have its holder release it'}. Or, if the holder is down, take it:\n${takeoverCommand(unit, now, key, type)}`,
     ['type-differs'],
   );
 }
@@ -141,8 +139,9 @@ function bystanderChanged({ unit, steps }: DiskRun): ScsiprError {
 function unmet(disk: DiskRun, asked: Asked): ScsiprError {
   const { unit, now } = disk;
   const mismatch = (message: string, hint: string): ScsiprError => new ScsiprError('state-mismatch', message, hint);
-  const [stranded] =
-    asked.verb === 'unregister' ? deadRoutes(disk).filter((route) => registrationOf(route, now).own) : [];
+  const [stranded] = ['unregister', 'leave'].includes(asked.verb)
+    ? deadRoutes(disk).filter((route) => registrationOf(route, now).own)
+    : [];
   if (stranded) {
     const victim = registrationOf(stranded, now).own?.key ?? 0n;
     return mismatch(
@@ -151,17 +150,21 @@ function unmet(disk: DiskRun, asked: Asked): ScsiprError {
     );
   }
   if (['join', 'takeover'].includes(asked.verb) && refusedPaths(disk).length > 0) return refusedAccess(disk, asked);
-  const doubt = asked.unattended?.doubt(disk, { unit, now: disk.first });
+  const doubt = ['leave', 'evict'].includes(asked.verb)
+    ? plannedWorkUnmet(disk)
+    : asked.unattended?.doubt(disk, { unit, now: disk.first });
   if (doubt) return doubt;
   if (asked.verb === 'fence')
     return mismatch(
-      `${formatKey(asked.victim)} is not proven fenced: ${whyNotFenced(disk, asked)}.`,
+      `${victimOf(asked)} is not proven fenced: ${whyNotFenced(disk, asked)}.`,
       lookAt(unit, 'Do not fail over. Fence any other key that it has. Look:'),
     );
   const found =
     aptplIs(now, asked.aptpl) === false
       ? `APTPL is ${asked.aptpl ? 'off' : 'on'}`
-      : `there is ${now.reservation ? describeReservation(now.reservation) : 'no reservation'}`;
+      : ['leave', 'evict'].includes(asked.verb)
+        ? `the disk has ${entryList(now.registrations ?? []) || 'no key'}`
+        : `there is ${now.reservation ? describeReservation(now.reservation) : 'no reservation'}`;
   return mismatch(
     `In the end the state is not as asked: ${found}.`,
     lookAt(
@@ -187,6 +190,7 @@ function notAttempted(disk: DiskRun, _: Asked, context: Context): ScsiprError {
 }
 
 const REASONS: Readonly<Record<Reason, (disk: MutableDiskRun, asked: Asked, context: Context) => ScsiprError>> = {
+  ...PLANNED_WORK_REASONS,
   spc2: ({ unit, now }) => spc2Conflict(unit, spc2In(now)),
   'type-differs': typeDiffers,
   'type-unknown': () => usageError('The device answers no read, so the type held is unknown.', 'Give --type.'),
@@ -208,9 +212,9 @@ const REASONS: Readonly<Record<Reason, (disk: MutableDiskRun, asked: Asked, cont
         : `If this host is meant to be in the cluster, join first:\n${commandFor(unit, 'join', { key, type: persistentIn(now)?.type })}`,
       'not-registered',
     ),
-  'no-victim': ({ unit, now }, { victim }) =>
+  'no-victim': ({ unit, now }, asked) =>
     refuse(
-      `${formatKey(victim)} is not registered, and --strict needs a victim that is.${nearMiss(now, victim)}`,
+      `${victimOf(asked)} is not registered, and --strict needs a victim that is.${asked.victim === NO_KEY ? '' : nearMiss(now, asked.victim)}`,
       lookAt(unit, 'Check the key against:'),
       'no-such-key',
     ),
@@ -239,11 +243,16 @@ const REASONS: Readonly<Record<Reason, (disk: MutableDiskRun, asked: Asked, cont
       asked.expectHolder ? `${formatKey(asked.expectHolder)} is not the holder` : 'It is not free',
     ),
   beaten: (disk, asked) => someoneElse(disk, asked, 'Another host took it first'),
-  'key-shared': ({ unit }, { key, type }) =>
-    refuse(
-      `Getting this type means preempting ${formatKey(key)}, and nexuses other than the paths that were named have that key too.`,
-      `Give each host a key of its own. Or accept that they lose their registrations:\n${commandFor(unit, 'takeover', { key, type })}`,
-    ),
+  'key-shared': ({ unit }, { verb, key, type }) =>
+    verb === 'leave'
+      ? refuse(
+          `Nexuses other than the paths that were named have ${formatKey(key)} too, and leaving could take their key or their reservation.`,
+          `Name the whole multipath map, and give each host a key of its own. Or remove the key from all of them:\n${commandFor(unit, 'evict', { victim: key })}`,
+        )
+      : refuse(
+          `Getting this type means preempting ${formatKey(key)}, and nexuses other than the paths that were named have that key too.`,
+          `Give each host a key of its own. Or accept that they lose their registrations:\n${commandFor(unit, 'takeover', { key, type })}`,
+        ),
   'dead-holder': ({ unit }, { key }) =>
     refuse(
       `The path that holds it is down. Taking the reservation from it means preempting ${formatKey(key)}, and other nexuses have that key too.`,

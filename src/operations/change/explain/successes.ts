@@ -14,14 +14,23 @@ import { describeType, typeOf } from '../../../scsi/reservation-type.ts';
 import { formatTransportId } from '../../../scsi/transport-id-text.ts';
 import { count, listOf } from '../../../text.ts';
 import { defaultInitiatorName, HOST_NAME_FILE } from '../../../transport/iscsi/identity.ts';
-import { describeReservation, entryList, keyList, nearMiss, warningsFrom, type Note } from '../../explain/phrases.ts';
+import {
+  describeReservation,
+  entryList,
+  keyList,
+  nearMiss,
+  warningsFrom,
+  type Note,
+  type Told,
+} from '../../explain/phrases.ts';
 import { doneAs, hasChanged, isUnregister, type DiskRun, type Intent, type Intents } from '../plan.ts';
+import { NO_KEY } from '../plans/fence-several.ts';
 import { hidesSpc2 } from '../plans/spc2.ts';
 import { holdsByLivePath } from '../plans/steps.ts';
+import { unlistedIn } from '../plans/victims.ts';
+import { evicted, handedOver, left } from './planned-work.ts';
 import { isAborted } from './side-effects.ts';
 import { doubtOnMoved, doubtOnRegistered } from './unproven-ports.ts';
-
-type Told = readonly [summary: string, ...notes: Note[]];
 
 /** " on 4 paths", or nothing for a device that has one. */
 const onPaths = (disk: DiskRun): string =>
@@ -68,7 +77,7 @@ const allAborted = (disk: DiskRun): boolean =>
 function unregistered(disk: DiskRun, { key }: Intents['unregister']): Told {
   const { unit, start, now } = disk;
   const [known] = key === undefined ? namedKeys({ unit, now: start }) : [key];
-  const left = known === undefined ? 0 : withKey(now, known).length;
+  const remaining = known === undefined ? 0 : withKey(now, known).length;
   const notes: Note[] = [
     ...deadRoutes(disk).map(
       (route): Note =>
@@ -77,9 +86,9 @@ function unregistered(disk: DiskRun, { key }: Intents['unregister']): Told {
           `${route.name} is down, and may still be registered.`,
         ],
     ),
-    left > 0 && [
+    remaining > 0 && [
       'key-remains',
-      `${formatKey(known ?? 0n)} is still on ${count(left, 'registration')} of other nexuses.`,
+      `${formatKey(known ?? 0n)} is still on ${count(remaining, 'registration')} of other nexuses.`,
     ],
   ];
   if (hasChanged(disk) === true) {
@@ -150,7 +159,13 @@ function onAccess(disk: DiskRun): Note[] {
   ];
 }
 
-function fenced(disk: DiskRun, { key, victim, strict, unattended }: Intents['fence'], login: Login): Told {
+/** `leads` is false for all but the first of several victims. */
+function fenced(
+  disk: DiskRun,
+  { key, victim, strict, unattended, several }: Intents['fence'],
+  login: Login,
+  leads: boolean,
+): Told {
   const { first, now } = disk;
   const barrier = describeType(persistentIn(now)?.type ?? 0);
   const survivors = otherKeysOfHost(victim, disk.seen, now);
@@ -160,21 +175,29 @@ function fenced(disk: DiskRun, { key, victim, strict, unattended }: Intents['fen
   const writers = keyList(
     (now.registrations ?? []).flatMap((entry) => (registrantMayWrite(now, entry) === false ? [] : entry.key)),
   );
-  const absent = isListed(first, victim) === false && doneAs(disk, 'preempt').length === 0;
+  const removed = doneAs(disk, 'preempt').some(({ request }) => request.serviceActionKey === victim);
+  const absent = isListed(first, victim) === false && !removed;
+  const unlisted = unlistedIn(first, several?.victimInitiators ?? []).map(formatTransportId);
+  const name = victim === NO_KEY ? listOf(unlisted) : formatKey(victim);
   const summary = absent
-    ? `Nothing was removed: ${formatKey(victim)} is not registered, and ${writers || 'nobody'} can still write under ${barrier}.`
-    : doneAs(disk, 'preempt').length === 0
+    ? `${hasChanged(disk) === true && several ? '' : 'Nothing was removed: '}${name} is not registered, and ${writers || 'nobody'} can still write under ${barrier}.`
+    : !removed
       ? `${formatKey(victim)} is already fenced: its key is gone and ${barrier} shuts it out.`
       : `Fenced ${formatKey(victim)}: its key is gone${allAborted(disk) ? ', its I/O was aborted,' : ''} and ${barrier} shuts it out.`;
-  const reserved = doneAs(disk, 'reserve').some(({ result }) => result === 'changed');
+  const reserved = leads && doneAs(disk, 'reserve').some(({ result }) => result === 'changed');
   return [
     reserved
       ? `${summary} The disk had lost its reservation, or never had one, so any host could write. It is reserved again.`
       : summary,
-    absent && [
+    unlisted.length > 0 && [
       'victim-not-registered',
-      `${formatKey(victim)} was not registered. If the victim has another key, it is not fenced.${nearMiss(now, victim)}`,
+      `The device names no key of ${listOf(unlisted)}. If that is a slip, the victim is not fenced.`,
     ],
+    absent &&
+      victim !== NO_KEY && [
+        'victim-not-registered',
+        `${formatKey(victim)} was not registered. If the victim has another key, it is not fenced.${nearMiss(now, victim)}`,
+      ],
     survivors.length > 0 && [
       'victim-has-other-key',
       `The victim's host is still registered as ${entryList(survivors)}${byLvm ? ', a key of the same LVM host with another generation' : ''}.`,
@@ -213,7 +236,7 @@ function tookOver(disk: DiskRun, { key, type, expectHolder }: Intents['takeover'
   ];
 }
 
-function tell(intent: Intent, disk: DiskRun, login: Login): Told {
+function tell(intent: Intent, disk: DiskRun, login: Login, leads: boolean): Told {
   const { unit, start, now } = disk;
   const changed = hasChanged(disk) === true;
   const key = 'key' in intent ? formatKey(intent.key ?? 0n) : '';
@@ -281,7 +304,13 @@ function tell(intent: Intent, disk: DiskRun, login: Login): Told {
         ],
       ];
     case 'fence':
-      return fenced(disk, intent, login);
+      return fenced(disk, intent, login, leads);
+    case 'handover':
+      return handedOver(disk, intent);
+    case 'leave':
+      return left(disk, intent);
+    case 'evict':
+      return evicted(disk, intent);
     case 'takeover':
       return tookOver(disk, intent, login);
     case 'spc2 reserve':
@@ -322,7 +351,12 @@ function tell(intent: Intent, disk: DiskRun, login: Login): Told {
   }
 }
 
-export function describeSuccess(intent: Intent, disk: DiskRun, login: Login): { summary: string; warnings: Warning[] } {
-  const [summary, ...notes] = tell(intent, disk, login);
+export function describeSuccess(
+  intent: Intent,
+  disk: DiskRun,
+  login: Login,
+  leads = true,
+): { summary: string; warnings: Warning[] } {
+  const [summary, ...notes] = tell(intent, disk, login, leads);
   return { summary, warnings: warningsFrom(notes) };
 }

@@ -1,4 +1,4 @@
-/** What SCST's GOOD does not prove of the ports that `move` and `register` name. */
+/** What a GOOD does not prove of the ports that `move` and `register` name. */
 import { listsPort, mayBeScst, spelledFor } from '../../../assess/named-ports.ts';
 import { isNamedAsOneOf } from '../../../assess/ownership.ts';
 import { isPrintedAlike } from '../../../assess/sameness.ts';
@@ -43,14 +43,14 @@ export function doubtOnRegistered(disk: DiskRun, ids: readonly TransportId[]): N
 export function doubtOnMoved(disk: DiskRun, to: TransportId): Note {
   const { unit, start, now } = disk;
   const held = persistentIn(now);
-  if (!mayBeScst(disk) || !held) return false;
+  if (!held) return false;
   if (start.registrations?.some((entry) => isPrintedAlike(entry, held)) || isNamedAsOneOf(routesOf(unit), held))
     return false;
   const port = held.targetPort === null ? 'the target port given' : `target port ${held.targetPort}`;
   return (
     foundOutLate(disk, [to]) || [
       UNPROVEN,
-      `SCST moves a reservation to a nexus whether or not it exists. Unless ${nodeName(to)} has such a session on ${port}, no host holds it. Run \`scsipr check\` with --writable there.`,
+      `${mayBeScst(disk) ? 'SCST moves' : 'The destination was not seen to be registered, and a device can move'} a reservation to a nexus whether or not it exists. Unless ${nodeName(to)} has such a session on ${port}, no host holds it. Run \`scsipr check\` with --writable there. \`scsipr handover\` finds the nexus by its key.`,
     ]
   );
 }
