@@ -11,6 +11,8 @@ export const LIMITS = {
   redirects: 8,
   devices: 16_384,
   fileBytes: 4_194_304,
+  /** The file of `check --same-as`, which has a few thousand characters for each disk. */
+  savedStatusBytes: 134_217_728,
   /** Blank lines and comments do not count. */
   fileLines: 131_072,
   wordCharacters: 8192,

@@ -12,7 +12,6 @@ import type {
   EvictOptions,
   FenceOptions,
   HandoverOptions,
-  HostOptions,
   JoinOptions,
   LeaveOptions,
   MoveOptions,
@@ -39,7 +38,7 @@ export interface Client {
   /** Who holds a device, who is registered, and who may read and write. */
   status(devices: Devices, options?: StatusOptions): Promise<Document>;
   /** Who holds a device, on what evidence, and how to get it back. */
-  holder(devices: Devices, options?: HostOptions): Promise<Document>;
+  holder(devices: Devices, options?: StatusOptions): Promise<Document>;
   /** READ KEYS. */
   keys(devices: Devices, options?: ReadOptions): Promise<Document>;
   /** READ RESERVATION. */

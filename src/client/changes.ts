@@ -7,6 +7,7 @@ import type { TransportId } from '../scsi/transport-id.ts';
 import { readTransportIds } from '../scsi/transport-id-file.ts';
 import { changeCommand, type Job } from './job.ts';
 import * as is from './values.ts';
+import { afterWaiting } from './waiting.ts';
 
 const { key, flag, trueOrFalse: aptpl, reservationType: type } = is;
 const element = is.optional(is.wholeNumber(0, 0xffffffff));
@@ -102,8 +103,10 @@ export const CHANGES = {
   replaceLost: changeCommand({ key, type, aptpl }, async (values) =>
     (await import('../operations/change/plans/replace-lost.ts')).replaceLost(values),
   ),
-  join: changeCommand({ key, type: typeOrDefault, aptpl }, async (values) =>
-    (await import('../operations/change/plans/join.ts')).join(values),
+  join: changeCommand(
+    { key, type: typeOrDefault, aptpl, wait: is.optional(is.seconds(0)) },
+    async ({ key, type, aptpl }) => (await import('../operations/change/plans/join.ts')).join({ key, type, aptpl }),
+    ({ wait }, job) => afterWaiting(job, wait),
   ),
   fence: changeCommand(
     { key, ...VICTIMS, type: typeOrDefault, allowNoAbort: flag, strict: flag },

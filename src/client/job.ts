@@ -55,12 +55,20 @@ const devicesFrom = is.optional(is.fromText(readDeviceList));
 export const READ_OPTIONS = { ...CALL_SETTINGS, devicesFrom };
 const CHANGE_OPTIONS = { ...CHANGE_SETTINGS, devicesFrom };
 
-function addressesIn(devices: unknown, listed: readonly DeviceAddress[] | undefined, all: boolean): DeviceAddress[] {
+/** The options that can stand in for the devices. */
+interface Sources {
+  readonly devicesFrom?: readonly DeviceAddress[];
+  readonly all?: boolean;
+  readonly sameAs?: Pick<Job, 'addresses'>;
+}
+
+function addressesIn(devices: unknown, { devicesFrom: listed, all, sameAs }: Sources): readonly DeviceAddress[] {
   const named = located('The devices', () => is.oneOrMore(is.text)(devices));
   if (all && (named.length > 0 || listed)) throw usageError('--all takes no devices.', 'Give either one or the other.');
   if (named.length + (listed?.length ?? 0) > LIMITS.devices) throw tooManyDevices();
   const addresses = [...named.map((text, index) => parseDevice(text, index + 1)), ...(listed ?? [])];
   if (addresses.length > 0 || all) return addresses;
+  if (sameAs && !listed) return sameAs.addresses;
   throw usageError(
     'No device was given.',
     'Name one, such as /dev/sdb or iscsi://host/target/1. `scsipr status --all` lists the local ones.',
@@ -78,9 +86,9 @@ export function command<P extends is.Parsers, Rest>(
     options,
     prepare(call, defaults) {
       const values = is.parseOptions(options, call.options, call.spell);
-      const common: Partial<is.Values<typeof CHANGE_OPTIONS>> & { all?: boolean } = values;
+      const common: Partial<is.Values<typeof CHANGE_OPTIONS>> & Sources = values;
       const settings = settingsOf(common, defaults);
-      const addresses = addressesIn(call.devices, common.devicesFrom, common.all ?? false);
+      const addresses = addressesIn(call.devices, common);
       const job = { settings, addresses, ...complete(values, { settings, addresses }) };
       // Half a pair of credentials is found before any device is tried.
       const secrets = secretsIn(settings);

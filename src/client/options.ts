@@ -67,9 +67,13 @@ export interface StatusOptions extends HostOptions {
   readonly all?: boolean;
 }
 
-export interface CheckOptions extends HostOptions {
+export interface CheckOptions extends StatusOptions {
   readonly registered?: Key | readonly Key[];
   readonly notRegistered?: Key | readonly Key[];
+  /** No other key is registered. */
+  readonly only?: Key | readonly Key[];
+  /** A file with what `status` gave, as JSON. With no devices, its own disks are read. */
+  readonly sameAs?: string;
   readonly holder?: Key;
   readonly type?: ReservationType;
   readonly free?: boolean;
@@ -81,7 +85,7 @@ export interface CheckOptions extends HostOptions {
   readonly wait?: number;
 }
 
-export interface WatchOptions extends ReadOptions {
+export interface WatchOptions extends ReadOptions, Pick<StatusOptions, 'all'> {
   /** Seconds between polls. The default is 1. */
   readonly interval?: number;
   /** Stop after this many polls. */
@@ -137,9 +141,11 @@ export interface MoveOptions extends OwnKeyOptions, AptplOption {
 
 export interface JoinOptions extends OwnKeyOptions, AptplOption {
   readonly type?: ReservationType;
+  /** Wait up to this many seconds for disks that are not there yet. */
+  readonly wait?: number;
 }
 
-export interface ReplaceLostOptions extends JoinOptions {
+export interface ReplaceLostOptions extends OwnKeyOptions, AptplOption {
   readonly type: ReservationType;
 }
 
@@ -201,7 +207,7 @@ export interface DecodeOptions {
 /** The options of each method that takes devices. */
 export interface CommandOptions {
   status: StatusOptions;
-  holder: HostOptions;
+  holder: StatusOptions;
   keys: ReadOptions;
   reservation: ReadOptions;
   capabilities: ReadOptions;

@@ -5,9 +5,11 @@ import type { Hosts } from '../operations/cluster/ask-hosts.ts';
 import type { Run } from '../operations/run/context.ts';
 import type { PrInAction } from '../scsi/pr-in.ts';
 import { command, READ_OPTIONS, type Basis, type Command, type Job, type Work } from './job.ts';
+import { disksIn, readSavedStatus } from './saved-status.ts';
 import * as is from './values.ts';
 
 const HOST_OPTIONS = {
+  all: is.flag,
   ...READ_OPTIONS,
   hosts: is.optional(is.oneOrMore(is.text)),
   hostsFrom: is.optional(is.text),
@@ -25,7 +27,7 @@ async function hostsOf({ hosts, hostsFrom, inventory, sudo }: HostValues, timeou
 /** `status` and `holder` give one and the same answer with hosts. */
 const overview =
   (asked: 'status' | 'holder') =>
-  (values: HostValues & { all?: boolean }, basis: Basis): Pick<Job, 'load'> => ({
+  (values: HostValues, basis: Basis): Pick<Job, 'load'> => ({
     async load(): Promise<Work> {
       const local = values.all ? await import('../device/linux/local-devices.ts') : null;
       const addressesFor = (run: Run): readonly DeviceAddress[] =>
@@ -56,6 +58,8 @@ const serviceAction = (action: PrInAction): Command<typeof READ_OPTIONS> =>
 const CHECK_OPTIONS = {
   registered: is.oneOrMore(is.key),
   notRegistered: is.oneOrMore(is.key),
+  only: is.oneOrMore(is.key),
+  sameAs: is.optional(is.fromText(readSavedStatus)),
   holder: is.optional(is.anyKey),
   type: is.optional(is.reservationType),
   free: is.flag,
@@ -67,14 +71,21 @@ const CHECK_OPTIONS = {
 };
 
 const check = command(CHECK_OPTIONS, (values, { addresses, settings }) => {
-  const { registered, notRegistered, holder, type, free, allPaths, writable, aptpl, wait = 0 } = values;
-  const given = [...registered, ...notRegistered, holder, type, aptpl].some((value) => value !== undefined);
-  if (!given && !free && !allPaths && !writable)
+  const { registered, notRegistered, only, holder, type, free, allPaths, writable, aptpl, sameAs, wait = 0 } = values;
+  const given = [...registered, ...notRegistered, ...only, holder, type, aptpl].some((value) => value !== undefined);
+  const asksMore = given || free || allPaths || writable;
+  if (!asksMore && !sameAs)
     throw usageError(
       'There is nothing to check.',
       'Give a condition, such as --registered KEY. See `scsipr check --help`.',
     );
-  const conditions = { registered, notRegistered, holder, type, free, allPaths, writable, aptpl };
+  if ((sameAs || values.all) && (values.hosts ?? values.hostsFrom ?? values.inventory) !== undefined)
+    throw usageError(
+      `${sameAs ? '--same-as' : '--all'} checks from this host alone, so no other hosts can be named.`,
+      'Run it on each host.',
+    );
+  const conditions = { registered, notRegistered, only, holder, type, free, allPaths, writable, aptpl };
+  const devices = values.all ? 'all' : addresses;
   return {
     polls: wait > 0,
     probes: writable,
@@ -84,14 +95,20 @@ const check = command(CHECK_OPTIONS, (values, { addresses, settings }) => {
         const { checkAcross } = await import('../operations/cluster/across-hosts.ts');
         return { execute: (run) => checkAcross(addresses, run, conditions, wait, hosts) };
       }
+      if (sameAs) {
+        const disks = await disksIn(sameAs);
+        const named = devices === sameAs.addresses ? null : devices;
+        const { checkSameAs } = await import('../operations/inspect/same-as/same-as.ts');
+        return { execute: (run) => checkSameAs(disks, named, run, conditions, { waitMs: wait, asksMore }) };
+      }
       const { check } = await import('../operations/inspect/check.ts');
-      return { execute: (run) => check(addresses, run, conditions, wait) };
+      return { execute: (run) => check(devices, run, conditions, wait) };
     },
   };
 });
 
 export const READS = {
-  status: command({ all: is.flag, ...HOST_OPTIONS }, overview('status')),
+  status: command(HOST_OPTIONS, overview('status')),
   holder: command(HOST_OPTIONS, overview('holder')),
   keys: serviceAction('keys'),
   reservation: serviceAction('reservation'),

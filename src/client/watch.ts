@@ -10,9 +10,14 @@ export const WATCH = command(
   {
     interval: is.optional(is.seconds(0)),
     count: is.optional(is.wholeNumber(1, Number.MAX_SAFE_INTEGER)),
+    all: is.flag,
     ...READ_OPTIONS,
   },
-  ({ interval = 1000, count = Infinity }) => ({ polls: true, schedule: { intervalMs: interval, polls: count } }),
+  ({ interval = 1000, count = Infinity, all }) => ({
+    polls: true,
+    all,
+    schedule: { intervalMs: interval, polls: count },
+  }),
 );
 
 /** Tells `emit` of each event, and ends with the error of the last polls, if any. */
@@ -27,7 +32,9 @@ export function watch(
       import('../output/watch-document.ts'),
     ]);
     return async (runFor) => {
-      const error = await watch(job.addresses, runFor(job), job.schedule, (event) => emit(watchDocument(event)));
+      const error = await watch(job.all ? 'all' : job.addresses, runFor(job), job.schedule, (event) =>
+        emit(watchDocument(event)),
+      );
       return documentOf([], error ? withSecretDoubts(error, job.settings) : undefined);
     };
   });

@@ -1,3 +1,4 @@
+import * as Flags from '@oclif/core/flags';
 import { READS } from '../client/reads.ts';
 import { holderView } from '../output/text/status.ts';
 import type { View } from '../output/text/view.ts';
@@ -13,7 +14,11 @@ export default class Holder extends DeviceCommand {
     'scsipr holder /dev/sg3',
     'scsipr holder serial:HU1234ABCD --hosts backup-6,backup-7 --sudo',
   ];
-  static override flags = { ...hostFlags, ...deviceFlags };
+  static override flags = {
+    all: Flags.boolean({ summary: 'Show every local disk and tape, with its paths grouped.' }),
+    ...hostFlags,
+    ...deviceFlags,
+  };
 
   protected readonly method = READS.holder;
 

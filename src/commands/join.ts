@@ -1,6 +1,6 @@
 import { CHANGES } from '../client/changes.ts';
 import { ChangeCommand } from './shared/change-command.ts';
-import { aptpl, changeFlags, ownKey, typeFlag, TYPES } from './shared/flags.ts';
+import { aptpl, changeFlags, ownKey, secondsFlag, typeFlag, TYPES } from './shared/flags.ts';
 
 export default class Join extends ChangeCommand {
   static override summary = 'Register on every path, and reserve if nothing is reserved.';
@@ -10,6 +10,7 @@ export default class Join extends ChangeCommand {
     key: ownKey,
     type: typeFlag({ summary: `${TYPES}. The default is 5.` }),
     aptpl,
+    wait: secondsFlag({ summary: 'Wait this long for disks that are not there yet, as at boot.' }),
     ...changeFlags,
   };
 

@@ -1,5 +1,8 @@
 import * as Flags from '@oclif/core/flags';
+import type { Call } from '../client/job.ts';
 import { READS } from '../client/reads.ts';
+import { usageError } from '../errors.ts';
+import type { Document } from '../output/document.ts';
 import { statusView } from '../output/text/status.ts';
 import type { View } from '../output/text/view.ts';
 import type { Parsed } from './shared/client-command.ts';
@@ -19,11 +22,28 @@ export default class Status extends DeviceCommand {
   ];
   static override flags = {
     all: Flags.boolean({ summary: 'Show every local disk and tape, with its paths grouped.' }),
+    prometheus: Flags.boolean({ summary: "Print metrics for node_exporter's textfile collector." }),
     ...hostFlags,
     ...deviceFlags,
   };
 
   protected readonly method = READS.status;
+
+  private printsMetrics = false;
+
+  protected override callOf({ args, flags: { prometheus, ...flags } }: Parsed): Call {
+    if (prometheus && flags.json)
+      throw usageError('--prometheus and --json contradict each other.', 'Give one of them.');
+    this.printsMetrics = prometheus === true;
+    return super.callOf({ args, flags });
+  }
+
+  /** Errors and warnings go to standard error as ever. */
+  protected override async print(document: Document, view: View | null): Promise<Document> {
+    if (!this.printsMetrics) return super.print(document, view);
+    this.terminal.write('stdout', (await import('../output/prometheus.ts')).prometheusText(document.devices));
+    return super.print(document, null);
+  }
 
   protected view(flags: Parsed['flags']): Promise<View> {
     return hostsViewOr(statusView, flags);

@@ -1,3 +1,4 @@
+import * as Flags from '@oclif/core/flags';
 import { watch, WATCH } from '../client/watch.ts';
 import type { Document } from '../output/document.ts';
 import { WatchPrinter } from '../output/text/watch.ts';
@@ -13,6 +14,7 @@ export default class Watch extends ClientCommand {
   static override flags = {
     interval: secondsFlag({ summary: 'Wait this long between polls. The default is 1.' }),
     count: numberFlag({ summary: 'Stop after this many polls.' }),
+    all: Flags.boolean({ summary: 'Watch every local disk and tape that has persistent reservations.' }),
     ...deviceFlags,
   };
 

@@ -74,6 +74,12 @@ export class Devices {
     return list;
   }
 
+  /** Has the local disks and each target's LUNs listed again, for a command that waits for them. */
+  forgetDisks(): void {
+    this.facts.forgetDisks();
+    this.lunLists.clear();
+  }
+
   /** Gives back the descriptors of a unit that is no longer needed. */
   release(unit: Unit): void {
     if (this.kernelUnits.delete(unit)) for (const path of unit.paths) path.close();

@@ -24,14 +24,14 @@ function readSome(descriptor: number, chunk: Buffer): number {
   }
 }
 
-function readBytes(path: string): Buffer {
+function readBytes(path: string, limit: number): Buffer {
   const chunks: Buffer[] = [];
   let total = 0;
   let descriptor = 0;
   try {
     if (path !== '-') descriptor = openSync(path, 'r');
     const chunk = Buffer.alloc(65_536);
-    for (let length; total <= LIMITS.fileBytes && (length = readSome(descriptor, chunk)) > 0; total += length) {
+    for (let length; total <= limit && (length = readSome(descriptor, chunk)) > 0; total += length) {
       chunks.push(Buffer.from(chunk.subarray(0, length)));
     }
   } catch (error) {
@@ -39,9 +39,9 @@ function readBytes(path: string): Buffer {
   } finally {
     if (descriptor !== 0) closeSync(descriptor);
   }
-  if (total > LIMITS.fileBytes) {
+  if (total > limit) {
     throw usageError(
-      `${nameOf(path)} is larger than the limit of ${LIMITS.fileBytes >> 20} MiB.`,
+      `${nameOf(path)} is larger than the limit of ${limit >> 20} MiB.`,
       'Check that it is the right file, or split it.',
     );
   }
@@ -62,8 +62,8 @@ export function decodeText(bytes: Buffer, name: string): string {
 }
 
 /** Reads a file, or standard input for "-". */
-export function readText(path: string): string {
-  return decodeText(readBytes(path), nameOf(path));
+export function readText(path: string, limit: number = LIMITS.fileBytes): string {
+  return decodeText(readBytes(path, limit), nameOf(path));
 }
 
 /** The lines that say something, trimmed. Whole-line comments are dropped; see `withoutComment` for the rest. */

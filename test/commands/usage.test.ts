@@ -111,8 +111,10 @@ test.each(await describeCommands())('the help of $name has an example that parse
   expect(stdout).toMatch(new RegExp(`EXAMPLES\n.*scsipr ${name}`));
   expect(stdout).not.toContain('\x1b');
   if (['watch', 'decode', 'batch', 'serve', 'completion', 'validate'].includes(name)) return;
-  for (const example of examples)
-    await parseBatchLine({ where: name, text: example.replace(' --hold', '') }, {}, catalogFor(new Terminal()));
+  for (const example of examples) {
+    const text = example.replace(' --hold', '').replace('before.json', 'test/fixtures/status-0.2.0.json');
+    await parseBatchLine({ where: name, text }, {}, catalogFor(new Terminal()));
+  }
 });
 
 describe('decode', () => {

@@ -96,7 +96,9 @@ test('every command is a method that is compared with it, and every flag is an o
   for (const { name, flags } of commands) {
     const call = client[camelCased(name)]([], { unheardOf: true });
     const { hint } = await (call.next?.() ?? call).catch((error) => error);
-    const wanted = flags.filter((flag) => !['json', 'hex', 'verbose', 'no-aptpl'].includes(flag.name));
+    const wanted = flags.filter(
+      (flag) => !['json', 'hex', 'prometheus', 'quiet', 'verbose', 'no-aptpl'].includes(flag.name),
+    );
     expect(hint.match(/\w+/g), name).toEqual(expect.arrayContaining(wanted.map((flag) => camelCased(flag.name))));
   }
 });

@@ -38,6 +38,7 @@ export async function parseBatchLine({ where, text }: Line, defaults: Settings, 
     refuseForeign(words);
     const { name, command, argv } = await catalog.find(words[0] === 'scsipr' ? words.slice(1) : words);
     if (!(command instanceof DeviceCommand)) throw usageError(`${name} cannot run in a batch.`, 'Run it by itself.');
+    if (argv.includes('--prometheus')) throw usageError('a line cannot print metrics.', 'Run that command by itself.');
     if (argv.some((word) => word === '--hold' || /^(--[\w-]+=)?-$/.test(word))) {
       throw usageError('a line can neither use --hold nor read standard input.', 'Run that command by itself.');
     }

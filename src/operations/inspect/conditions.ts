@@ -11,12 +11,14 @@ import { describeType } from '../../scsi/reservation-type.ts';
 import { count, listOf } from '../../text.ts';
 import { anyOf, type Truth } from '../../uncertain.ts';
 import { hindrancesOn } from '../explain/concerns.ts';
-import { describeReservation, nearMiss } from '../explain/phrases.ts';
+import { describeReservation, keyList, nearMiss } from '../explain/phrases.ts';
 import type { CheckResult } from '../run/report.ts';
 
 export interface Conditions {
   readonly registered: readonly bigint[];
   readonly notRegistered: readonly bigint[];
+  /** If there are any, no other key is registered. */
+  readonly only: readonly bigint[];
   readonly holder?: bigint;
   readonly type?: number;
   readonly free: boolean;
@@ -36,6 +38,16 @@ function checkKey(snapshot: Snapshot, key: bigint, wanted: boolean): CheckResult
     };
   const reason = snapshot.registrations ? 'the list of keys is cut' : 'an SPC-2 reservation hides the keys';
   return { check, ok: null, message: `Cannot tell whether ${formatKey(key)} is registered: ${reason}.` };
+}
+
+function checkOnly({ registrations, complete }: Snapshot, allowed: readonly bigint[]): CheckResult {
+  const [check, keys] = ['only', keyList(allowed)];
+  const others = registrations?.map(({ key }) => key).filter((key) => !allowed.includes(key)) ?? [];
+  if (others.length > 0)
+    return { check, ok: false, message: `Expected no key but ${keys}, and found ${keyList(others)}.` };
+  if (complete) return { check, ok: true, message: `No key but ${keys} is registered.` };
+  const reason = registrations ? 'the list of keys is cut' : 'an SPC-2 reservation hides the keys';
+  return { check, ok: null, message: `Cannot tell whether any key but ${keys} is registered: ${reason}.` };
 }
 
 function checkPaths(unit: Unit, snapshot: Snapshot, keys: readonly bigint[]): CheckResult {
@@ -103,6 +115,7 @@ export function evaluate(unit: Unit, snapshot: Snapshot, conditions: Conditions)
   const results = [
     ...registered.map((key) => checkKey(snapshot, key, true)),
     ...notRegistered.map((key) => checkKey(snapshot, key, false)),
+    ...(conditions.only.length > 0 ? [checkOnly(snapshot, conditions.only)] : []),
   ];
   const add = (check: string, ok: boolean | null, wanted: string, met: string, found = actual): void => {
     results.push({ check, ok, message: ok === true ? `${met}.` : `Expected ${wanted}, but ${found}.` });

@@ -15,6 +15,8 @@ export interface CheckResult {
   /** Null if it cannot be told. */
   readonly ok: boolean | null;
   readonly message: string;
+  /** For `same-as`: the disk's name in the file, if that is another. */
+  readonly savedAs?: string;
 }
 
 export interface TestResult {

@@ -12,6 +12,7 @@ function placeholders({ device, identity, paths = [], hosts = [] }: DeviceDocume
     .map(({ path, initiator, targetPort, state, key }) => ({ path, rank: [initiator, targetPort, state, key].join() }))
     .sort((a, b) => inOrder(a.rank, b.rank));
   const own = [device, identity && elsewhere({ identity }).reference, ...hosts.map((host) => host.device)];
+  if (identity?.wwid) own.push(`wwid:${identity.wwid}`);
   return new Map([
     ...ordered.map(({ path }, index) => [path, paths.length > 1 ? `PATH${index + 1}` : 'DEVICE'] as const),
     ...own.flatMap((name) => (name ? [[name, 'DEVICE'] as const, [shellQuoted(name), 'DEVICE'] as const] : [])),

@@ -31,6 +31,9 @@ const STATUSES: Readonly<Record<number, readonly [cause: string, hint: string]>>
 /** Whether the target has said that the same login may work later. */
 export const isTemporary = ({ hint }: ScsiprError): boolean => hint === TRY_LATER;
 
+/** The same, or that it has no such target, as while it is starting. */
+export const isTargetAway = (error: ScsiprError): boolean => isTemporary(error) || error.hint === LIST_TARGETS;
+
 /** LIO gives no status when it misses CHAP: it just hangs up. */
 export function hungUpOnLogin({ code, message }: ScsiprError, offeredChap: boolean): ScsiprError {
   const cause = offeredChap ? 'the CHAP user or secret is wrong' : 'they need CHAP and none was offered';
