@@ -35,6 +35,7 @@ cp --archive --link "%{_topdir}/usr" "%{buildroot}"
 /usr/bin/*
 /usr/sbin/*
 /usr/lib/scsipr
+/usr/lib/systemd/system/scsipr-join.service
 %doc /usr/share/man/man?/*
 %doc /usr/share/doc/scsipr
 %license /usr/share/licenses/scsipr

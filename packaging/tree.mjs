@@ -97,6 +97,7 @@ export async function makeTree(tree, node, work) {
   for (const { name, folder } of EXECUTABLES)
     put(tree, `${folder}/${name}`, read('packaging/launcher.sh').replaceAll('@NAME@', name), 0o755);
   put(tree, 'share/scsipr/watchdog.sh', read('packaging/watchdog.sh'), 0o755);
+  put(tree, 'lib/systemd/system/scsipr-join.service', read('packaging/scsipr-join.service'));
   await addManuals(join(tree, 'share'));
   put(tree, 'share/bash-completion/completions/scsipr', read('dist/scsipr.bash'));
   // First, as a Node that needs too much may not even start here.

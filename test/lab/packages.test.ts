@@ -71,6 +71,14 @@ describe.each(Object.values(ARCHITECTURES))('for $name', (arch) => {
     }
   });
 
+  test('each has the unit that joins at boot, and none enables it', () => {
+    const unit = readFileSync(join(ROOT, 'packaging/scsipr-join.service'), 'utf8');
+    for (const tree of trees) {
+      expect(filesIn(join(tree, 'lib/systemd'))).toEqual(['system/scsipr-join.service']);
+      expect(readFileSync(join(tree, 'lib/systemd/system/scsipr-join.service'), 'utf8')).toBe(unit);
+    }
+  });
+
   test('the packages ask for glibc 2.28, and for no Node', async () => {
     expect(await output(['dpkg-deb', '--field', built(deb), 'Architecture', 'Depends'])).toBe(
       `Architecture: ${arch.debian}\nDepends: libc6 (>= 2.28), libgcc-s1 | libgcc1, libstdc++6 (>= 8)\n`,
@@ -162,7 +170,8 @@ test('the .rpm installs under any prefix, runs, and leaves nothing behind', asyn
   expect([code, stderr]).toEqual([15, expect.stringContaining('Install the package again')]);
 
   await rpm('--erase', '--noplugins', 'scsipr');
-  const ofTheSystem = 'bin lib sbin share share/doc share/licenses share/man share/man/man1 share/man/man8';
+  const ofTheSystem =
+    'bin lib lib/systemd lib/systemd/system sbin share share/doc share/licenses share/man share/man/man1 share/man/man8';
   expect(readdirSync(prefix, { recursive: true }).sort()).toEqual(ofTheSystem.split(' '));
 });
 
