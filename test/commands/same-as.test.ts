@@ -96,6 +96,17 @@ describe('a difference', () => {
     ]);
   });
 
+  test('that forty disks share is told once, and so is their loss', async () => {
+    const rig = await saved({ scenario: 'stuck', state: {}, luns: 41 });
+    const lines = async () => (await run(`check --same-as ${rig.file}`)).output.trimEnd().split('\n');
+    for (let lun = 1; lun <= 40; lun++) rig.set(WIPED, lun);
+    const told = await lines();
+    expect(told).toContain('  scsipr register DEVICE --key 0xa1');
+    expect(told.length).toBeLessThan(25);
+    rig.target.units.length = 1;
+    expect((await lines()).length).toBeLessThan(25);
+  });
+
   test('in whose a key is shows by the names, and has no command', async () => {
     const rig = await saved();
     rig.set({ registrants: [A, { ...C, key: B.key }] });
