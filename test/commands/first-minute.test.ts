@@ -23,7 +23,7 @@ test('the help starts with three commands, lists each command once, and fits 80 
 
 describe('short flags', () => {
   test('each stands wherever its long flag does, and nowhere else', () => {
-    const SHORT = { json: 'j', verbose: 'v', yes: 'y', key: 'k', type: 't' };
+    const SHORT = { json: 'j', quiet: 'q', verbose: 'v', yes: 'y', key: 'k', type: 't' };
     for (const { name, flags } of commands)
       for (const flag of flags) expect(flag.char, `${name} --${flag.name}`).toBe(SHORT[flag.name]);
     expect(manPage(commands, '0')).toContain('\\-k, \\-\\-key KEY');

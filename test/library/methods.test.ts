@@ -12,7 +12,7 @@ const flagsOf = (options) =>
 /** What differs between two practice targets, and between two runs. */
 const comparable = (document, { port }) =>
   JSON.parse(
-    JSON.stringify(document)
+    JSON.stringify({ ...document, time: undefined })
       .replaceAll(`:${port}`, ':PORT')
       .replace(/736373697072\w{4}/g, 'TEMPORARY'),
   );
@@ -69,7 +69,7 @@ test.each(CASES)('%s %j resolves to what --json prints', async (method, options,
 test('decode resolves to what --json prints', async () => {
   const input = '00000002 00000008 00000000000000a1';
   const document = await connect().decode(input, { kind: 'keys' });
-  expect(document).toEqual((await json('decode keys', { input })).json);
+  expect(document).toEqual({ ...(await json('decode keys', { input })).json, time: expect.any(String) });
   expect(document.devices[0].keys).toEqual(['0xa1']);
 });
 
