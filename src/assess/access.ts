@@ -102,6 +102,18 @@ function sharesAccessWith({ sharesAccessByName }: Quirks, { nexus }: Route, othe
   return sharesAccessByName && samePort && isSameHost(nexus.ports[0], other.initiator) === true;
 }
 
+/** The registrations that lose their access on such a target when these others are removed. */
+export function sessionsBarredBy({ unit, now }: Reading, removed: readonly Registration[]): Registration[] {
+  if (!quirksOf(unit.identity).sharesAccessByName || !now.reservation) return [];
+  return (now.registrations ?? []).filter(
+    (entry) =>
+      entry.holder !== true &&
+      removed.some(
+        (gone) => gone.targetPort === entry.targetPort && isSameHost(gone.initiator, entry.initiator) === true,
+      ),
+  );
+}
+
 /** LIO admits the other sessions of the holder's name only if their ISIDs begin with the same four bytes as its own. */
 export function besideHolder({ unit, now }: Reading, route: Route): Truth {
   const [held, [own]] = [persistentIn(now), route.nexus.ports];

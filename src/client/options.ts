@@ -149,13 +149,15 @@ export interface ReplaceLostOptions extends OwnKeyOptions, AptplOption {
   readonly type: ReservationType;
 }
 
-/** At least one of the two is needed. */
-export interface VictimOptions {
+interface AnyVictims {
   /** The keys to remove. */
   readonly victim?: Key | readonly Key[];
   /** TransportIDs, each of which stands for every key of that initiator. */
   readonly victimInitiator?: string | readonly string[];
 }
+
+/** At least one of the two is needed. */
+export type VictimOptions = AnyVictims & ({ readonly victim: unknown } | { readonly victimInitiator: unknown });
 
 export interface LeaveOptions extends OwnKeyOptions {
   /** The key of the registrant that gets the reservation. */
@@ -166,16 +168,20 @@ export interface HandoverOptions extends LeaveOptions {
   readonly to: Key;
 }
 
-export interface EvictOptions extends ChangeOptions, VictimOptions, Pick<LeaveOptions, 'to'> {
-  /** Every local disk, in place of `devices`. */
-  readonly all?: boolean;
-}
+export type EvictOptions = ChangeOptions &
+  VictimOptions & {
+    /** The key of the registrant that gets a reservation which the victim holds. */
+    readonly to?: Key;
+    /** Every local disk, in place of `devices`. */
+    readonly all?: boolean;
+  };
 
-export interface FenceOptions extends OwnKeyOptions, VictimOptions {
-  readonly type?: ReservationType;
-  readonly allowNoAbort?: boolean;
-  readonly strict?: boolean;
-}
+export type FenceOptions = OwnKeyOptions &
+  VictimOptions & {
+    readonly type?: ReservationType;
+    readonly allowNoAbort?: boolean;
+    readonly strict?: boolean;
+  };
 
 export interface TakeoverOptions extends ReplaceLostOptions {
   /** Change nothing if another key holds it. '0' expects it to be free. */

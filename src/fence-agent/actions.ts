@@ -57,7 +57,9 @@ export async function on(context: Context): Promise<Outcome> {
       'Another node fenced this one while an earlier on ran, and a repeat would let it back in.',
       `Reboot this node. Or, if the cluster means it to be unfenced now, remove ${self.records.fencedPath}.`,
     );
-  const previousKey = savedKey(stateDir);
+  const [lastKey, unfinished] = [savedKey(stateDir), self.records.previousKey()];
+  const previousKey = unfinished ?? lastKey;
+  if (lastKey !== undefined && lastKey !== key) self.records.savePreviousKey(previousKey);
   // First, so that no node is registered and yet unable to fence.
   saveKey(stateDir, key);
   if (cluster) self.deriveFrom(cluster, true);
@@ -70,6 +72,10 @@ export async function on(context: Context): Promise<Outcome> {
     onFenced: () => self.records.saveFenced(),
     onPath: (device, path) => paths.set(device, path),
   });
+  // A node that keeps its old key on every disk must still be able to fence with it.
+  const untouched = !document.ok && document.changed === false && lastKey !== undefined;
+  if (untouched) saveKey(stateDir, lastKey);
+  if (document.ok || untouched) self.records.savePreviousKey(document.ok ? undefined : unfinished);
   if (!document.ok) return { document };
   // Last, as a watchdog starts to check a device once it is listed. The stock ones need a path.
   saveDevices(

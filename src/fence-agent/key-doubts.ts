@@ -34,14 +34,19 @@ export class DerivedKeys {
     );
   }
 
-  /** The keys that the other nodes of the list have or may have, by either method. */
-  othersOf({ key, listed }: NamedNode): Set<bigint> {
+  /** The keys that the other nodes of the list have or may have, by these methods. */
+  othersOf({ name, key, listed }: NamedNode, methods: readonly KeyMethod[] = ['id', 'hash']): Set<bigint> {
     const { cluster } = this;
-    // A name that is not listed may be another spelling of any node that is.
-    const rest = listed || cluster.nodes.some(isNameless) ? cluster.nodes.filter((node) => node !== listed) : [];
-    const keys = rest.flatMap((node) => [...(listed ? [this.byId(node.position)] : []), ...hashesOf(cluster, node)]);
-    const former = this.moves().flatMap(({ name, from }) => (listed && name !== nameOf(listed) ? this.byId(from) : []));
-    return new Set([...keys, ...former].filter((each) => each !== key));
+    // A name that was never listed may be another spelling of any node that is.
+    const isKnown =
+      listed ?? (cluster.nodes.some(isNameless) || departuresIn(this.history).some((each) => each.name === name));
+    const rest = isKnown ? cluster.nodes.filter((node) => node !== listed) : [];
+    const former = this.moves().flatMap((move) => (listed && move.name !== nameOf(listed) ? move.from : []));
+    const keys = {
+      id: listed ? [...rest.map(({ position }) => position), ...former].map((position) => this.byId(position)) : [],
+      hash: rest.flatMap((node) => hashesOf(cluster, node)),
+    };
+    return new Set(methods.flatMap((method) => keys[method]).filter((each) => each !== key));
   }
 
   /** The keys on a disk that no node of the list accounts for. */
@@ -82,19 +87,20 @@ export class DerivedKeys {
     // A hash does not shift, and a second key would show by its initiator name.
     if (found && method === 'hash' && now.named) return undefined;
     const departed = departuresIn(this.history).filter(
-      ({ peers }) => found || (listed && peers.includes(nameOf(listed))),
+      ({ peers }) => found || peers.includes(listed ? nameOf(listed) : name),
     );
     const known = new Set([
       key,
       own,
-      ...this.othersOf(node),
-      ...departed.flatMap((each) => [this.byId(each.position), keyByHash(cluster, each.name)]),
+      // Half way through a change of key_value, a key by the other method may be the victim's old one.
+      ...this.othersOf(node, found ? undefined : [method]),
+      ...departed.map((each) => (method === 'id' ? this.byId(each.position) : keyByHash(cluster, each.name))),
     ]);
     const strays = [...now.keys].filter((each) => !known.has(each) && (!found || isOfCluster(cluster, each)));
     if (strays.length === 0 || this.fitsNamelessNodes(node, strays)) return undefined;
     return doubt(
       `The key of ${name} should be ${formatKey(key)}, but it may be registered as ${listOf(strays.map(formatKey), 'or')}, which no other node accounts for.`,
-      `\`scsipr status\` shows whose each key is, and \`scsipr fence\` removes one that is left over. If it is a node's, check key_value. ${UNFENCE_ALL}`,
+      `\`scsipr status\` shows whose each key is, and \`scsipr fence\` removes one that is left over. If it is a node's, check its name and key_value, and unfence every node again.`,
     );
   }
 

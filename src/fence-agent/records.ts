@@ -11,6 +11,7 @@ import { append, linesIn, read, remove, replace } from './files.ts';
 import type { Warn } from './given.ts';
 import type { NodeLists } from './node-lists.ts';
 import { NAME } from './parameters.ts';
+import { parseNodeKey } from './request.ts';
 
 /** By then, a PREEMPT AND ABORT that has not removed its key never will. */
 const LONGEST_COMMAND_MS = 600_000;
@@ -77,6 +78,17 @@ export class Records {
 
   saveFenced(): void {
     this.tryTo(() => replace(this.fencedPath, `${bootId()}\n`));
+  }
+
+  /** The key that this node had before an `on` which has not succeeded yet. Some disks may still have it. */
+  previousKey(): bigint | undefined {
+    const text = read(join(this.folder, 'previous-key')).trim();
+    return text ? parseNodeKey(text) : undefined;
+  }
+
+  savePreviousKey(key: bigint | undefined): void {
+    const path = join(this.folder, 'previous-key');
+    this.tryTo(() => (key === undefined ? remove(path) : replace(path, `${hex(key)}\n`)));
   }
 
   nodeLists(): NodeLists | undefined {

@@ -27,8 +27,9 @@ export class ThisNode {
     const { method, stateDir } = this.request;
     const known = this.records.nodeLists();
     const seen = withPresentList(known, cluster);
+    if (seen !== known) this.records.saveNodeLists(seen);
+    // That is saved only once every disk has been joined.
     this.history = unfencing ? { ...seen, unfencedUnder: seen.lists.length - 1 } : seen;
-    if (this.history !== known) this.records.saveNodeLists(this.history);
     return (this.derived = new DerivedKeys(cluster, method, this.history, savedKey(stateDir)));
   }
 
@@ -67,8 +68,9 @@ export class ThisNode {
   /** Later on, a node that is fenced would make the same disks look unsettled again. */
   private forgetOldPositions(disks: readonly ListedKeys[]): void {
     const { derived, history } = this;
-    if (!derived || !history || history.oldestInUse === history.lists.length - 1) return;
-    if (disks.every((keys) => derived.isSettledOn(keys)))
-      this.records.saveNodeLists({ ...history, oldestInUse: history.lists.length - 1 });
+    if (!derived || !history) return;
+    const settled = disks.every((keys) => derived.isSettledOn(keys));
+    const next = settled ? { ...history, oldestInUse: history.lists.length - 1 } : history;
+    if (JSON.stringify(next) !== JSON.stringify(this.records.nodeLists())) this.records.saveNodeLists(next);
   }
 }

@@ -69,8 +69,12 @@ async function isFenced(stateDir: string, verbose: boolean): Promise<boolean> {
   const devices = [...saved.keys()].filter(isDevice);
   if (devices.length === 0) return false;
   const client = clientFor({ devices, timeoutMs: TIMEOUT_MS, verbose });
-  const keys = new Map(client.names.map((name, index) => [name, saved.get(devices[index] ?? '') ?? []]));
-  const document = await client.watchdog(new Records(stateDir, trace), (name) => keys.get(name) ?? []);
+  const records = new Records(stateDir, trace);
+  const previous = records.previousKey() ?? [];
+  const keys = new Map(
+    client.names.map((name, index) => [name, (saved.get(devices[index] ?? '') ?? []).concat(previous)]),
+  );
+  const document = await client.watchdog(records, (name) => keys.get(name) ?? []);
   const failures = document.devices.flatMap(({ device, error }) => (error ? { device, ...error } : []));
   for (const { device, code, message } of failures)
     if (verbose || code === 'check-failed') trace(`${PROGRAM}: ${device}: ${message}`);

@@ -150,7 +150,7 @@ describe('join --wait', () => {
     const setting = (name) => new RegExp(`^${name}=(.*)`, 'm').exec(unit)[1].replace('/usr/bin/', '');
     const systemd = (step) => `${setting('Environment')}; . ${setting('EnvironmentFile')}; ${setting(step)}`;
     const here = (script) => shell(script.replaceAll('/etc/scsipr', folder.path), { env: { DISKS: rig.disks } });
-    const [setUp] = blocksOf('maintenance-extra.md', 'Join at boot');
+    const [setUp] = blocksOf('maintenance.md', 'Join at boot');
 
     const started = await here(setUp.replace('systemctl enable --now scsipr-join.service', () => systemd('ExecStart')));
     expect(started.code, started.stderr).toBe(0);

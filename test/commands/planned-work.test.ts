@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { as, codes, json, ok } from '../support/cli.ts';
 import { canWrite, logIn } from '../support/initiator.ts';
 import { plannedWorkKeepsItShut } from '../support/planned-work.ts';
-import { isChange, practice, withoutFullStatus, withSense } from '../support/practice.ts';
+import { isChange, isRead, practice, withoutFullStatus, withSense } from '../support/practice.ts';
 import { joined, on, pausing } from '../support/rivals.ts';
 
 const holderOf = (disk, lun = 0) => disk.state(lun).reservation?.holder.initiator.name.split(':')[1];
@@ -59,6 +59,18 @@ describe('where the reservation cannot be passed on, nothing is sent', () => {
       expect([(await json(`${words} ${all} ${as('a')}`)).code, disk.sent]).toEqual([36, []]);
   });
 
+  test('a successor that has not joined is not passed over, even by the last to leave', async () => {
+    const disk = await joined('a');
+    for (const words of ['leave --key a1', 'evict --victim a1 --yes'])
+      await expectRefused(disk, `${words} --to b1 ${disk.url} ${as('a')}`, /0xb1 is not registered/);
+    await expectRefused(disk, `evict --victim-initiator ${nameOf('a')} --to a1 --yes ${disk.url}`, /key of the victim/);
+  });
+
+  test('evict registers no key where it could not keep APTPL', async () => {
+    const disk = await joined('ab', { answer: (cdb, real) => (isRead(cdb, 2) ? withSense(5, 0x24, 0) : real()) });
+    await expectRefused(disk, `evict --victim b1 --yes ${disk.url} ${as('z')}`, /whether APTPL is on/);
+  });
+
   test('a host that does not hold it is sent to the one that does', async () => {
     const disk = await joined('abc');
     await expectRefused(disk, on(disk, 'b', 'handover --to c1'), /scsipr handover \S+ --key 0xa1 --to 0xc1/);
@@ -77,11 +89,14 @@ describe('where the reservation cannot be passed on, nothing is sent', () => {
   });
 });
 
-test('a device that refuses REGISTER AND MOVE gives 36 too', async () => {
+test.each([
+  ['a', 'leave --key a1'],
+  ['z', 'evict --victim a1 --yes'],
+])('a device that refuses REGISTER AND MOVE gives 36 too, to %s for %s', async (host, words) => {
   const disk = await joined('ab');
   disk.answer = (cdb, real) => (isMove(cdb) ? withSense(5, 0x24, 0) : real());
-  const { code, device } = await json(on(disk, 'a', 'leave'));
-  expect([code, device.changed, holderOf(disk)]).toEqual([36, false, 'a']);
+  const { code, device } = await json(`${words} ${disk.url} ${as(host)}`);
+  expect([code, device.changed, holderOf(disk), disk.keys()]).toEqual([36, false, 'a', ['a1', 'b1']]);
 });
 
 test.each(['handover --key a1 --to b1', 'leave --key a1', 'evict --victim a1'])(
@@ -171,7 +186,12 @@ describe('evict', () => {
     expect([disk.keys(), holderOf(disk)]).toEqual([['b1', 'c1'], holder]);
   });
 
-  test.each([2, 3, 4])('stopped at its change number %i, it is finished from another host', async (stopAt) => {
+  test('warns if a repeat finds the reservation with this host, and not with --to', async () => {
+    const disk = await joined('bc');
+    expect(codes((await evict(disk, '--victim a1 --to c1', 'b')).device.warnings)).toContain('successor-not-holder');
+  });
+
+  test.each([3, 4, 5])('stopped at its change number %i, it is finished from another host', async (stopAt) => {
     const disk = await joined('abc');
     let changes = 0;
     disk.answer = (cdb, real) =>

@@ -47,7 +47,7 @@ const cutKeys = (cdb, real) => (isRead(cdb, 0) ? withData(real().data.subarray(0
 
 test('the commands of the manual pass while nothing has changed, and say what has', async () => {
   const rig = await practice({ state: JOINED, luns: 3 });
-  const [before, after] = blocksOf('maintenance-extra.md', 'Before and after work on the array');
+  const [before, after] = blocksOf('maintenance.md', 'Before and after work on the array');
   const options = { cwd: folder.path, env: { DISKS: rig.whole } };
   expect((await shell(before + after, options)).code).toBe(0);
   rig.set({ registrants: [A] }, 1);

@@ -13,7 +13,8 @@ async function expectHonest(nodes, victim, common) {
   const monitor = await nodes.agent('a', 'monitor', undefined, common);
   const off = await nodes.agent('a', 'off', victim, common);
   expect(await nodes.writers(nodes.list), off.stderr).toBe(off.code === 0 ? before.replace(victim, '') : before);
-  if (off.code !== 0) expect([monitor.code, off.stderr]).toEqual([1, expect.stringContaining('key_value=hash')]);
+  if (off.code !== 0)
+    expect([monitor.code, off.stderr]).toEqual([1, expect.stringMatching(/key_value.* unfences? every node/)]);
   return off.code === 0;
 }
 
@@ -100,6 +101,22 @@ test('a change to key_value=hash mends shifted keys', async () => {
   nodes.list = 'abc';
   await nodes.unfence('abc', HASH);
   expect([await expectHonest(nodes, 'b', HASH), await expectHonest(nodes, 'c', HASH)]).toEqual([true, true]);
+});
+
+test('half way through that change, a node that still has its key by id does not pass for fenced', async () => {
+  const nodes = await cluster('xba', { list: 'xba' });
+  await nodes.passes('a', 'off', 'x');
+  nodes.list = 'ba';
+  nodes.reboot('a/fence_scsipr');
+  await nodes.unfence('a', HASH);
+  for (const action of ['off', 'monitor']) await nodes.refuses(`as 0x${B}`, 'a', action, 'b', HASH);
+});
+
+test('a node that has left the list can still be fenced by its hash, and again', async () => {
+  const nodes = await cluster('abc', { common: HASH });
+  nodes.list = 'ab';
+  for (let repeat = 0; repeat < 2; repeat++) await nodes.passes('a', 'off', 'c');
+  expect(await nodes.writers('abc')).toBe('ab');
 });
 
 test('keys by hash work on a list that has addresses and no names', async () => {

@@ -117,6 +117,13 @@ describe.each([
     expect([nodes.rig.keys(0), nodes.rig.keys(1)]).toEqual([[A], [A]]);
   });
 
+  test('so does one on a disk that has no other key of that host', async () => {
+    const nodes = await twoNodes();
+    await ok(`register ${nodes.rig.lun(1)} --key b2 --old-key ${B} ${as('b')}`);
+    const { code } = await nodes.agent('a', 'off', 'b', keyOf('b'));
+    expect([code, await nodes.writers('ab')]).toEqual(keyOf('b').key ? [0, 'a'] : [1, 'ab']);
+  });
+
   test('neither goes if another host has that key too', async () => {
     const nodes = await twoNodes();
     for (const host of 'bz') await secondSession(nodes, host, 'b2');

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { cluster } from '../support/agent.ts';
 import { as, launch, ok, ROOT, scratch } from '../support/cli.ts';
-import { isRead, withSense, withStatus } from '../support/practice.ts';
+import { isChange, isRead, withSense, withStatus } from '../support/practice.ts';
 
 test('it passes until the node is fenced, and then fails test and repair', async () => {
   const { watchdog, passes, unfence } = await cluster('a');
@@ -44,9 +44,16 @@ test('it passes a node whose array is gone, or has restarted and forgotten every
   expect((await watchdog('a', 'test')).code).toBe(0);
 });
 
-test('it passes a node whose on has saved a new key, and not yet registered it', async () => {
-  const { rig, agent, watchdog } = await cluster('ab');
+test('it passes a node that another agent unfenced, when its on for a new key fails or is killed', async () => {
+  const { rig, agent, start, watchdog, reboot, passes } = await cluster('abc');
+  reboot('b/fence_scsipr');
   expect((await agent('b', 'on', 'b', { key_value: 'hash', devices: `${rig.url},${rig.lun(7)}` })).code).toBe(1);
+  expect((await watchdog('b', 'test')).code).toBe(0);
+  await passes('b', 'off', 'c');
+
+  const running = start('b', 'on', 'b', { key_value: 'hash' });
+  rig.answer = (cdb, real) => (isChange(cdb) && running.child.kill('SIGKILL'), real());
+  await running.done;
   expect((await watchdog('b', 'test')).code).toBe(0);
 });
 

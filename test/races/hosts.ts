@@ -31,7 +31,7 @@ const strayKey = ({ now }) =>
     : undefined;
 
 const off = (options, spared, doubt) =>
-  fence({ ...options, type: 5, unattended: { spared: new Set(spared), doubt, formerHosts: () => [] } });
+  fence({ ...options, type: 5, unattended: { spared: new Set(spared), doubt, hosts: () => [] } });
 
 const PLANS = {
   /** The fence agent's. `off-by-key` is for keys that are given, where nothing is known of the other nodes. */

@@ -19,7 +19,7 @@ import { inParallel } from '../run/each-unit.ts';
 import { probeAccess } from '../run/read-state.ts';
 import { reportOn, type Report } from '../run/report.ts';
 import { hasNewPath, saveRegistration, type OwnNode, type Victim } from './node.ts';
-import { fenceOf, leftOpen } from './off.ts';
+import { fenceOf, hostsOfVictim, leftOpen } from './off.ts';
 
 export interface MonitorOptions {
   readonly allowNoAbort: boolean;
@@ -47,8 +47,14 @@ function unfitToWrite(reading: Reading, key: bigint): ScsiprError | undefined {
   );
 }
 
-function unfitToFence(device: Opened, node: OwnNode, victim: Victim, allowNoAbort: boolean): ScsiprError | undefined {
-  const change = fenceOf(node, victim, allowNoAbort);
+function unfitToFence(
+  device: Opened,
+  node: OwnNode,
+  victim: Victim,
+  hosts: readonly string[],
+  allowNoAbort: boolean,
+): ScsiprError | undefined {
+  const change = fenceOf(node, victim, () => hosts, allowNoAbort);
   const engine = new Engine(change, [device], { batch: false, shown: false });
   askModel(engine.run(), [device], node.key);
   const context = { culprit: '', touched: false, taken: [] };
@@ -68,6 +74,12 @@ export async function monitor(
     (isKernelUnit(reading.unit) && knowsItsNames(reading.unit) && hasNewPath(node, reading) !== false);
   const results = await openAll(addresses, { needsNames }, run);
   const opened = results.filter((result) => 'unit' in result);
+  const hosts = new Map<bigint, string[]>();
+  function hostsOf(victim: Victim): string[] {
+    const names = hosts.get(victim.key) ?? hostsOfVictim(victim, opened);
+    hosts.set(victim.key, names);
+    return names;
+  }
 
   const reports = await inParallel(results, async (device) => {
     if (!('unit' in device)) return device;
@@ -77,7 +89,7 @@ export async function monitor(
     let error = unfitToWrite({ unit, now }, node.key);
     if (!error && isKernelUnit(unit) && hasNewPath(node, device) !== false) saveRegistration(node, device);
     for (const victim of options.victimsOn(listedKeys(device)))
-      error ??= unfitToFence(device, node, victim, options.allowNoAbort);
+      error ??= unfitToFence(device, node, victim, hostsOf(victim), options.allowNoAbort);
     run.devices.release(unit);
     return reportOn(unit, { error });
   });

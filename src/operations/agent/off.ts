@@ -21,7 +21,22 @@ import type { OwnNode, Unfinished, Victim } from './node.ts';
 const unfinishedOn = ({ log }: Victim, reading: Reading): Unfinished | undefined =>
   log.read(identityKey(reading.unit), listedKeys(reading).keys);
 
-export const fenceOf = ({ key }: Pick<OwnNode, 'key'>, victim: Victim, allowNoAbort: boolean): Change =>
+/** The initiator names that the victim's key has on any disk, or had where an earlier try has removed it. */
+export function hostsOfVictim(victim: Victim, readings: readonly Reading[]): string[] {
+  const names = readings.flatMap((reading) =>
+    isListed(reading.now, victim.key) === true
+      ? [...hostsOf(withKey(reading.now, victim.key))]
+      : (unfinishedOn(victim, reading)?.hosts ?? []),
+  );
+  return [...new Set(names)];
+}
+
+export const fenceOf = (
+  { key }: OwnNode,
+  victim: Victim,
+  hosts: () => readonly string[],
+  allowNoAbort: boolean,
+): Change =>
   fence({
     key,
     victim: victim.key,
@@ -31,7 +46,7 @@ export const fenceOf = ({ key }: Pick<OwnNode, 'key'>, victim: Victim, allowNoAb
     unattended: {
       spared: victim.spared,
       doubt: (now, first) => victim.doubt(listedKeys(now), listedKeys(first)),
-      formerHosts: (disk) => unfinishedOn(victim, disk)?.hosts ?? [],
+      hosts,
     },
   });
 
@@ -79,10 +94,11 @@ export async function off(
   const { log } = victim;
   const open = new Map<string, ScsiprError | undefined>();
   const identities: string[] = [];
+  let hosts: readonly string[] = [];
   const observer: Observer = {
+    opened: (readings) => (hosts = hostsOfVictim(victim, readings)),
     sending(first, order) {
       const key = preemptedBy(order);
-      const hosts = [...hostsOf(withKey(first.now, victim.key))];
       if (key) log.sending(identityKey(first.unit), key, { hosts, keys: [...listedKeys(first).keys] });
     },
     answered({ unit }, order, reply) {
@@ -103,12 +119,11 @@ export async function off(
         node.sawKeys(read.map(({ unit, first }) => listedKeys({ unit, now: first })));
     },
   };
-  const reports = (await changeDevices(addresses, run, fenceOf(node, victim, allowNoAbort), observer)).map(
-    (report) => ({
-      ...report,
-      error: report.error ?? open.get(report.device),
-    }),
-  );
+  const change = fenceOf(node, victim, () => hosts, allowNoAbort);
+  const reports = (await changeDevices(addresses, run, change, observer)).map((report) => ({
+    ...report,
+    error: report.error ?? open.get(report.device),
+  }));
   if (reports.every(({ error }) => !error)) for (const disk of identities) log.finish(disk);
   return reports;
 }

@@ -94,6 +94,7 @@ export async function changeDevices(
 ): Promise<Report[]> {
   const results = await openAll(addresses, change, run);
   const opened = results.filter((result) => 'unit' in result);
+  observer.opened?.(opened);
   const costs = await costsOf(change, opened, run);
   const shown =
     (change.dangerous === true || [...costs.values()].some(({ kernel }) => kernel)) && !run.yes && !run.dryRun;

@@ -54,6 +54,7 @@ export type Reason =
   | 'cannot-hand-over'
   | 'successor-in-doubt'
   | 'would-lose-reservation'
+  | 'aptpl-unknown'
   | 'no-abort'
   | 'loopback-abort'
   | 'unexpected-holder'
@@ -110,8 +111,8 @@ export interface Unattended {
   readonly spared: ReadonlySet<bigint>;
   /** Why the keys on a disk put the victim's key in doubt. */
   readonly doubt: (now: Reading, first: Reading) => ScsiprError | undefined;
-  /** The initiator names that the victim had when an earlier try removed its key. */
-  readonly formerHosts: (disk: Reading) => readonly string[];
+  /** The victim's initiator names, as any of the disks shows them or showed them to an earlier try. */
+  readonly hosts: () => readonly string[];
 }
 
 export interface Victims {

@@ -25,6 +25,8 @@ export interface Opened extends Reading {
 
 /** Hears what a change does to real devices. */
 export interface Observer {
+  /** The first reading of each disk that could be opened. */
+  readonly opened?: (readings: readonly Reading[]) => void;
   /** Directly before an order leaves. The reading is the disk's first. */
   readonly sending?: (first: Reading, order: Order) => void;
   /** Directly after its reply, or after it could not leave. */

@@ -1,5 +1,7 @@
 /** `handover`, `leave` and `evict` in words: what they did, and why they stop. */
-import { isNamed } from '../../../assess/sameness.ts';
+import { sessionsBarredBy } from '../../../assess/access.ts';
+import { namedKeys } from '../../../assess/registration.ts';
+import { departures, isNamed } from '../../../assess/sameness.ts';
 import { canMove, EVICTING_KEY, registrantsBut } from '../../../assess/successors.ts';
 import { holderKeys, isListed, persistentIn } from '../../../device/state/snapshot.ts';
 import { ScsiprError } from '../../../errors.ts';
@@ -21,7 +23,8 @@ import {
 } from '../../explain/phrases.ts';
 import { hasOthersChanges } from '../engine/effects.ts';
 import { hasChanged, type DiskRun, type Intents, type Sent } from '../plan.ts';
-import { stepThatOpened } from '../plans/leave.ts';
+import { isUnsupported } from '../plans/handover.ts';
+import { soleHolderIn, stepThatOpened } from '../plans/leave.ts';
 import { collateralOf, victimKeysOf } from '../plans/victims.ts';
 import { lookAt, refuse, victimsIn, type Asked } from './refuse.ts';
 
@@ -70,18 +73,49 @@ export function left(disk: DiskRun, { key }: Intents['leave']): Told {
   ];
 }
 
+function afterEvicting(disk: DiskRun, options: Intents['evict']): Note[] {
+  const { unit, first, now } = disk;
+  const { to } = options;
+  const holder = soleHolderIn(now);
+  const barred = sessionsBarredBy(disk, departures(first, now));
+  const [own] = namedKeys({ unit, now: first }).filter((key) => victimKeysOf(disk, options).includes(key));
+  return [
+    metOthers(disk),
+    to !== undefined &&
+      holder !== undefined &&
+      holder !== to &&
+      namedKeys(disk).includes(holder) && [
+        'successor-not-holder',
+        `This host holds the reservation, and not ${formatKey(to)}. If an earlier evict stopped half way, finish it with \`scsipr handover\`, --key ${formatKey(holder)} and --to ${formatKey(to)}.`,
+      ],
+    barred.length > 0 && [
+      'registered-without-access',
+      `LIO may now refuse the writes of ${entryList(barred)}, as another session of that name has lost its key. Run \`scsipr join\` on that host.`,
+    ],
+    own !== undefined &&
+      unit.map !== null && [
+        'multipathd-not-told',
+        `multipathd may still have ${formatKey(own)}, and register a path again. \`scsipr leave\` with that key tells it.`,
+      ],
+  ];
+}
+
 export function evicted(disk: DiskRun, options: Intents['evict']): Told {
   const { first } = disk;
   const keys = victimKeysOf(disk, options);
   const removed = keys.filter((key) => isListed(first, key) === true);
-  if (removed.length > 0) return [`Evicted ${keyList(removed)}.${reservationAfter(disk)}`, metOthers(disk)];
+  if (removed.length > 0)
+    return [`Evicted ${keyList(removed)}.${reservationAfter(disk)}`, ...afterEvicting(disk, options)];
   if (isListed(first, EVICTING_KEY) === true)
     return [
       `Finished an earlier evict, and removed its key ${formatKey(EVICTING_KEY)}.${reservationAfter(disk)}`,
-      metOthers(disk),
+      ...afterEvicting(disk, options),
     ];
   const named = listOf([...keys.map(formatKey), ...options.victimInitiators.map(formatTransportId)], 'or');
-  return [`Nothing to evict: there is no registration of ${named}.${keys.map((key) => nearMiss(first, key)).join('')}`];
+  return [
+    `Nothing to evict: there is no registration of ${named}.${keys.map((key) => nearMiss(first, key)).join('')}`,
+    ...afterEvicting(disk, options),
+  ];
 }
 
 /** A preempt by the successor takes the reservation in one command too, but only its own node can send that. */
@@ -90,7 +124,7 @@ function cannotHandOver(disk: DiskRun, asked: Asked): ScsiprError {
   const held = persistentIn(now);
   const leaving = asked.verb === 'evict' ? victimKeysOf(disk, victimsIn(asked)) : [asked.key];
   const successor = asked.to ?? registrantsBut(disk, leaving)[0]?.key ?? 'ITS_KEY';
-  const refused = disk.steps.at(-1)?.ending === 'declined';
+  const refused = disk.steps.some(isUnsupported);
   const why =
     !canMove(unit) || refused
       ? 'the device refuses REGISTER AND MOVE'
@@ -129,11 +163,13 @@ export const PLANNED_WORK_REASONS = {
   'cannot-hand-over': cannotHandOver,
   'not-holder': notHolder,
   'no-successor': ({ unit, now }: DiskRun, { to = 0n }: Asked): ScsiprError =>
-    refuse(
-      `${formatKey(to)} is not registered, so it could not use the reservation.${nearMiss(now, to)}`,
-      `On its node, join first:\n${commandFor(elsewhere(unit), 'join', { key: to, type: persistentIn(now)?.type })}`,
-      'no-such-key',
-    ),
+    isListed(now, to) === true
+      ? refuse(`${formatKey(to)} is a key of the victim.`, 'Give --to the key of a host that stays.')
+      : refuse(
+          `${formatKey(to)} is not registered, so it could not use the reservation.${nearMiss(now, to)}`,
+          `On its node, join first:\n${commandFor(elsewhere(unit), 'join', { key: to, type: persistentIn(now)?.type })}`,
+          'no-such-key',
+        ),
   'successor-in-doubt': ({ unit, now }: DiskRun): ScsiprError =>
     new ScsiprError(
       'state-mismatch',
@@ -149,6 +185,11 @@ export const PLANNED_WORK_REASONS = {
       `On a node that stays, change to type ${type - 2}. That removes all other keys, so the other nodes must then join again:\n${commandFor(elsewhere(unit), 'takeover', { key: asked.to ?? survivor?.key ?? 'ITS_KEY', type: type - 2 })}`,
     );
   },
+  'aptpl-unknown': ({ unit }: DiskRun): ScsiprError =>
+    refuse(
+      'The device does not say whether APTPL is on, and the key that evict would register could switch it off.',
+      `On a node that is registered, run:\n${commandFor(elsewhere(unit), 'preempt', { key: 'ITS_KEY', victim: 'VICTIM' })}`,
+    ),
   'no-names': ({ unit }: DiskRun): ScsiprError =>
     refuse(
       'The device does not name the initiator of every key, so --victim-initiator cannot be looked up.',

@@ -6,7 +6,7 @@ import { anySpc2, isListed, persistentIn, withKey } from '../../../device/state/
 import { isAllRegistrants } from '../../../scsi/reservation-type.ts';
 import { allOf } from '../../../uncertain.ts';
 import { unless, type Change, type DiskRun, type Intents, type Reason, type Sent, type Steps } from '../plan.ts';
-import { moveTo } from './handover.ts';
+import { isUnsupported, moveTo, sendMove } from './handover.ts';
 import { depart, mustHandOver, obstacleToLeaving, soleHolderIn, stepThatOpened, successorOf } from './leave.ts';
 import { proveKey, rekey, sendPreempt } from './steps.ts';
 import { guardVictims, namedIn, victimKeysOf } from './victims.ts';
@@ -37,6 +37,8 @@ function guard(disk: DiskRun, options: Options): Reason | undefined {
   if (isAllRegistrants(persistentIn(now)?.type ?? 0) && quirksOf(unit.identity).losesAllRegistrants)
     return 'would-lose-reservation';
   const own = stayingKeyOf(disk, leaving);
+  // Every REGISTER sets APTPL, so without knowing it, none can keep it.
+  if (own === undefined && !now.capabilities) return 'aptpl-unknown';
   return own !== undefined && (options.to ?? own) === own ? undefined : obstacleToLeaving(disk, leaving, options.to);
 }
 
@@ -78,6 +80,12 @@ export function evict(options: Options): Change {
       const key = yield* actingKey(disk, leaving);
       if (typeof key !== 'bigint') return key;
       const heldByVictim = mustHandOver(disk, leaving);
+      // Once the holder is preempted there is no way back. A move by another nexus only conflicts, where the device has it.
+      const next =
+        heldByVictim && soleHolderIn(disk.now) !== key && (leaving.includes(key) || (to ?? key) !== key)
+          ? successorOf(disk, leaving, to)
+          : undefined;
+      if (next && isUnsupported(yield* sendMove(disk, key, next))) return 'cannot-hand-over';
       for (const victim of leaving.filter((each) => each !== key)) {
         if (isListed(disk.now, victim) === false) continue;
         // The reservation may have come to a victim since the guard ran.

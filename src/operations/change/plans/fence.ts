@@ -28,9 +28,10 @@ export function otherWritersOf(
   disk: DiskRun,
   { victim, unattended }: Pick<Options, 'victim' | 'unattended'>,
 ): Registration[] {
-  const { seen, first, now } = disk;
-  const formerHosts = isListed(first, victim) === false ? unattended?.formerHosts(disk) : [];
-  return otherKeysOfHost(victim, seen, now, formerHosts).filter((entry) => registrantMayWrite(now, entry) !== false);
+  const { seen, now } = disk;
+  return otherKeysOfHost(victim, seen, now, unattended?.hosts()).filter(
+    (entry) => registrantMayWrite(now, entry) !== false,
+  );
 }
 
 /** The other keys of the victim's host that this fence removes too. */

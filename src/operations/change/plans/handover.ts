@@ -9,12 +9,16 @@ import { ScsiprError } from '../../../errors.ts';
 import { isIllegalRequest } from '../../../scsi/answer.ts';
 import { scopeOf } from '../../../scsi/pr-out.ts';
 import { hasOthersChanges } from '../engine/effects.ts';
-import type { Change, DiskRun, Intents, Reason, Steps } from '../plan.ts';
+import type { Change, DiskRun, Intents, Reason, Sent, Steps } from '../plan.ts';
 import { aptplOf, pathsFor, sendAs } from './steps.ts';
 
-export function* moveTo(disk: DiskRun, key: bigint, { key: newKey, initiator, targetPort }: Registration): Steps {
+export function* sendMove(
+  disk: DiskRun,
+  key: bigint,
+  { key: newKey, initiator, targetPort }: Registration,
+): Steps<Sent> {
   const held = persistentIn(disk.now);
-  const sent = yield* sendAs(disk, {
+  return yield* sendAs(disk, {
     action: 'register-and-move',
     key,
     serviceActionKey: newKey,
@@ -24,14 +28,22 @@ export function* moveTo(disk: DiskRun, key: bigint, { key: newKey, initiator, ta
     relativeTargetPort: targetPort ?? pathsFor(disk, key)[0].nexus.targetPort ?? 1,
     aptpl: aptplOf(disk),
   });
-  const { answer, ending, earlier } = sent;
-  if (ending === 'declined' && !(answer instanceof ScsiprError) && isIllegalRequest(answer)) return 'cannot-hand-over';
+}
+
+/** The device lacks the command, or does not take that destination. */
+export const isUnsupported = ({ answer, ending }: Sent): boolean =>
+  ending === 'declined' && !(answer instanceof ScsiprError) && isIllegalRequest(answer);
+
+export function* moveTo(disk: DiskRun, key: bigint, successor: Registration): Steps {
+  const sent = yield* sendMove(disk, key, successor);
+  const { ending, earlier } = sent;
+  if (isUnsupported(sent)) return 'cannot-hand-over';
   if (ending !== 'done') return sent;
   // The command registers its destination. So it brings back a host that has left, or been fenced, since our reading.
   const came = arrivals(earlier, disk.now);
   const unexplained =
     hasOthersChanges(disk.unit, sent, disk.now) === true && came.length + departures(earlier, disk.now).length === 0;
-  return unexplained || came.some((entry) => entry.key === newKey && entry.holder === true)
+  return unexplained || came.some((entry) => entry.key === successor.key && entry.holder === true)
     ? 'successor-in-doubt'
     : undefined;
 }

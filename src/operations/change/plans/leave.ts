@@ -55,8 +55,9 @@ export function obstacleToLeaving(
   leaving: readonly bigint[],
   to: bigint | undefined,
 ): Reason | undefined {
-  if (!mustHandOver(reading, leaving) || successorOf(reading, leaving, to)) return undefined;
-  return to !== undefined && isListed(reading.now, to) !== true ? 'no-successor' : 'cannot-hand-over';
+  if (!leaving.includes(soleHolderIn(reading.now) ?? 0n)) return undefined;
+  if (to !== undefined && (leaving.includes(to) || isListed(reading.now, to) !== true)) return 'no-successor';
+  return !mustHandOver(reading, leaving) || successorOf(reading, leaving, to) ? undefined : 'cannot-hand-over';
 }
 
 /** The step, if there is one, after which the reservation was gone while other keys were there. */
