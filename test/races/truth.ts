@@ -290,7 +290,7 @@ export function isFeasible(host, disk, at) {
       has(key) &&
       !shared &&
       !hasOrphans(host, disk) &&
-      (!holds || canPass(host.intent.to) || Object.keys(disk.keys).length === paths.length),
+      (!holds || canPass(host.intent.to) || (!host.intent.to && Object.keys(disk.keys).length === paths.length)),
     evict:
       !(tgt && disk.type >= 7) &&
       (!holderKeys(disk).some((each) => [EVICTING_KEY, ...(host.intent.victims ?? [])].includes(each)) ||
