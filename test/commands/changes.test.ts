@@ -145,8 +145,10 @@ test("preempt --abort gets through the victim's ACA", async () => {
   const disk = await practice({ scenario: 'stuck' });
   await ok(`register ${disk.url} --key b1`);
   disk.set({ faulted: [disk.state().reservation.holder] });
-  expect((await json(`status ${disk.url}`)).code).toBe(26);
-  expect((await ok(`preempt ${disk.url} --key b1 --victim a1 --type 5 --abort`)).reservation.key).toBe('0xb1');
+  expect((await json(`status ${disk.url} --timeout 2`)).code).toBe(26);
+  expect((await ok(`preempt ${disk.url} --key b1 --victim a1 --type 5 --abort --timeout 12`)).reservation.key).toBe(
+    '0xb1',
+  );
 });
 
 test.each([
