@@ -43,12 +43,19 @@ function refuseAsSuccessor(to: bigint | undefined, leaving: readonly bigint[]): 
 
 const onAllDisks = (job: Job): Pick<Job, 'load'> => ({
   async load() {
-    const [{ change }, { reservableDevices }, { changeDevices }] = await Promise.all([
+    const [{ change }, { noLocalDisk, reservableDisks }, { changeDevices }] = await Promise.all([
       job.load(),
-      import('../operations/change/reservable-devices.ts'),
+      import('../operations/inspect/local-disks.ts'),
       import('../operations/change/change-devices.ts'),
     ]);
-    return { change, execute: async (run) => changeDevices(await reservableDevices(run), run, change as Change) };
+    return {
+      change,
+      async execute(run) {
+        const addresses = await reservableDisks(run);
+        if (addresses.length === 0) throw noLocalDisk();
+        return changeDevices(addresses, run, change as Change);
+      },
+    };
   },
 });
 

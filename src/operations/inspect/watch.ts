@@ -10,10 +10,10 @@ import type { Unit } from '../../device/unit.ts';
 import { asScsiprError, type ErrorCode, type ScsiprError } from '../../errors.ts';
 import { differences } from '../explain/differences.ts';
 import { untilSignal, type Run } from '../run/context.ts';
-import { eachUnit, expand, expandLocal, isController, unopened } from '../run/each-unit.ts';
-import { IN_FULL, KEYS_ONLY, readState } from '../run/read-state.ts';
+import { expand, expandLocal, isController, unopened } from '../run/each-unit.ts';
+import { IN_FULL, readState } from '../run/read-state.ts';
 import { failure, reportOn, type OwnedRegistration, type Report } from '../run/report.ts';
-import { localDisks, noLocalDisk } from './local-disks.ts';
+import { noLocalDisk, reservableDisks } from './local-disks.ts';
 import { overviewOf } from './overview.ts';
 
 export interface Difference {
@@ -127,16 +127,6 @@ async function follow(
   return trouble;
 }
 
-/** This host's disks, but for those that say that they have no persistent reservations. */
-async function worthWatching(run: Run): Promise<DeviceAddress[]> {
-  const addresses = await localDisks(run);
-  const reports = await eachUnit(addresses, run, async (unit, deadline) => ({
-    overview: overviewOf({ unit, now: await readState(run, unit, deadline, KEYS_ONLY) }),
-  }));
-  const without = new Set(reports.flatMap(({ device, overview }) => (overview?.state === null ? device : [])));
-  return addresses.filter(({ name }) => !without.has(name));
-}
-
 /** Returns the first error among the last polls. A signal ends it at once, and is no failure. */
 export async function watch(
   devices: readonly DeviceAddress[] | 'all',
@@ -145,7 +135,7 @@ export async function watch(
   emit: Emit,
 ): Promise<ScsiprError | null> {
   const tell: Emit = (event) => void (run.signal.aborted || emit(event));
-  const addresses = devices === 'all' ? await worthWatching(run) : devices;
+  const addresses = devices === 'all' ? await reservableDisks(run) : devices;
   if (addresses.length === 0 && !run.signal.aborted) return noLocalDisk();
   const following = (await expandLocal(addresses, run)).map(async (address) => {
     const units = await expand(address, run);

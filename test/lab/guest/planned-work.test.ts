@@ -39,3 +39,13 @@ test('evict --all finds the key on whichever local disk has it, and passes over 
   expect([code, json.devices.map(({ changed }) => changed).sort()]).toEqual([0, [false, true]]);
   expect((await seenBySgPersist('$SG_B2_1')).keys).toEqual(['0xa1']);
 });
+
+test('check --same-as finds a disk whose name now leads to another, and tells what it has lost', async () => {
+  onTestFinished(() => must('rm -f before.json shared'));
+  await must(`scsipr join $DISK_A1 --key a1; scsipr join $DISK_B1 --key b1
+    ln -s $DISK_A1 shared; scsipr status $PWD/shared --json >before.json; ln -sf $DISK_A1_1 shared`);
+  expect((await inGuest('check --same-as before.json')).code).toBe(0);
+  await must('scsipr leave $DISK_B1 --key b1');
+  const { code, device } = await inGuest('check --same-as before.json');
+  expect([code, device.error.message]).toEqual([36, expect.stringContaining('No longer registered: 0xb1')]);
+});
