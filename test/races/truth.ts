@@ -243,7 +243,9 @@ export function lieIn(host, memory, result) {
     if (named.every((index) => result.disks[index].changed === false) && (mine.changed || kept.length > 0))
       return 'promise 4: it says that nothing was changed';
     if (passed.length === named.length && mine.unanswered) return 'promise 3: an abort counted without its GOOD';
-    if (named.some((index) => result.disks[index].claimsAbort) && !mine.aborted)
+    // Nothing shows that a map's paths lead to two disks, while a rival keeps their states alike.
+    const aborted = named.some((index) => host.units[index].paths.some(({ disk }) => memory.disks[disk].aborted));
+    if (named.some((index) => result.disks[index].claimsAbort) && !aborted)
       return 'promise 3: it claims an abort that did not happen';
   }
   return null;
