@@ -45,6 +45,11 @@ async function expectWorking(prefix, addon = true) {
   expect((await run('scsipr', 'decode', 'keys')).code).toBe(0);
   expect((await run('scsipr', 'fence', '--help')).stdout).toContain('EXAMPLES');
   expect((await run('fence_scsipr', '-o', 'metadata')).stdout).toContain('<resource-agent name="fence_scsipr"');
+  expect((await run('fence_scsipr_check', '--help')).stdout).toContain('Usage: fence_scsipr_check');
+  const watchdog = launch(join(prefix, 'lib/node_modules/scsipr/packaging/watchdog.sh'), ['--help'], {
+    env: { PATH: `${join(prefix, 'bin')}:${process.env.PATH}` },
+  });
+  expect(await watchdog.done).toMatchObject({ code: 0, stdout: expect.stringContaining('Usage: fence_scsipr_check') });
   const { code, stderr } = await run('scsipr-sg_persist', '-n', '/dev/null');
   expect(code, stderr).toBe(addon ? 75 : 15);
   return stderr;

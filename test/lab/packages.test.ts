@@ -1,6 +1,6 @@
 // The six packages, as they come from one build.
 import { createHash } from 'node:crypto';
-import { cpSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
+import { cpSync, lstatSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
@@ -63,6 +63,7 @@ describe.each(Object.values(ARCHITECTURES))('for $name', (arch) => {
       expect(filesIn(join(tree, 'share'))).toEqual(expect.arrayContaining([...shared, zsh]));
       expect(`${gunzipSync(read('man/man1/scsipr-sg_persist.1.gz'))}`).toContain('\\-\\-read\\-keys\\fR\nREAD KEYS');
       expect(`${gunzipSync(read('man/man8/fence_scsipr.8.gz'))}`).toContain('[devices]\\fR\nThe disks and maps');
+      expect(`${gunzipSync(read('man/man8/fence_scsipr_check.8.gz'))}`).toContain('[state_dir]\\fR\nWhere the fence');
       const licences = isDeb
         ? ['doc/scsipr/copyright']
         : ['LICENSE', 'NODE-LICENSE', 'THIRD-PARTY-LICENSES'].map((name) => `licenses/scsipr/${name}`);
@@ -76,6 +77,14 @@ describe.each(Object.values(ARCHITECTURES))('for $name', (arch) => {
     for (const tree of trees) {
       expect(filesIn(join(tree, 'lib/systemd'))).toEqual(['system/scsipr-join.service']);
       expect(readFileSync(join(tree, 'lib/systemd/system/scsipr-join.service'), 'utf8')).toBe(unit);
+    }
+  });
+
+  test('each has the watchdog script as a regular file that can be run', () => {
+    for (const tree of trees) {
+      const script = join(tree, 'share/scsipr/watchdog.sh');
+      expect(lstatSync(script).mode.toString(8)).toBe('100755');
+      expect(readFileSync(script, 'utf8')).toBe(readFileSync(join(ROOT, 'packaging/watchdog.sh'), 'utf8'));
     }
   });
 
@@ -109,6 +118,7 @@ describe.each(Object.values(ARCHITECTURES))('for $name', (arch) => {
     );
     await output(command('scsipr', `fence ${rig.url} --key c1 --victim a1 --yes --timeout 120`));
     expect(rig.keys()).toEqual(['c1']);
+    await output(command('fence_scsipr_check', `test --state-dir=${folder.path}/${arch.name}`));
 
     // It is the addon's ioctl that fails: with ENOTTY, or with the emulator's ENOSYS.
     const [program, ...args] = command('scsipr-sg_persist', '-n /dev/null');
@@ -145,6 +155,7 @@ describe('a launcher', () => {
     const run = (path, args, input) => launch(join(moved, path), args, { env, input }).done;
     expect((await run('bin/scsipr', ['fence', '--help'])).stdout).toContain('EXAMPLES');
     expect((await run('sbin/fence_scsipr', [], 'action=metadata\n')).stdout).toContain('<resource-agent');
+    expect((await run('sbin/fence_scsipr_check', ['mend'])).code).toBe(245);
     const dump = folder.write('a  dump *', '00000001 00000008 00000000 000000a1');
     expect((await run('bin/scsipr', ['decode', 'keys', dump])).stdout).toContain('0xa1');
     expect((await run('bin/scsipr', ['status', join(folder.path, 'missing')])).code).toBe(15);
