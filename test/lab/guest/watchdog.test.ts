@@ -37,7 +37,7 @@ test('under the daemon, a healthy node passes, and a fenced one fails its test a
     expect(await resultsUpTo('repair', 1)).toEqual(['repair 1', 'test 0', 'test 1']);
     expect(await must('cat watchdog.log')).toContain('/dev/mapper/own: This node is fenced');
   } finally {
-    await must('stop_background watchdog; rm -r watchdog watchdog.{log,pid}');
+    await must('stop_background watchdog; rm -rf watchdog watchdog.{log,pid} /run/watchdog.pid');
   }
 });
 
