@@ -1,10 +1,10 @@
 // QEMU logs in to the targets and passes their LUNs through, so the guest knows none of its own initiator names.
-import { afterAll, beforeAll, describe, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { start } from '../../support/cli.ts';
 import { stop, until } from '../../support/process.ts';
 import { boot } from '../boot.ts';
-import { lioUrl, must, useGuest } from '../guest.ts';
-import { expectAccessThroughFencing, hostAt } from './access.ts';
+import { lioUrl, must, sh, useGuest } from '../guest.ts';
+import { canWrite, expectAccessThroughFencing, hostAt } from './access.ts';
 
 /** QEMU's adapters, each with the guest's driver and the sysfs folder that the driver gives it. */
 const ADAPTERS = {
@@ -55,4 +55,22 @@ describe.each(Object.entries(ADAPTERS))('on %s', (_, { driver, folder }) => {
   test.each(Object.entries(IDS))('scsipr agrees with real writes to %s', async (target, [ours, theirs]) =>
     expectAccessThroughFencing(target, await hostWith(ours), await hostWith(theirs)),
   );
+
+  // The adapters differ in nothing that only the agent meets.
+  if (driver === 'virtio_scsi')
+    test.each(Object.entries(IDS))('the watchdog and monitor tell a fenced node on %s', async (target, ids) => {
+      const [ours, theirs] = [(await hostWith(ids[0])).device, (await hostWith(ids[1])).device];
+      const state = (disk) => `--state-dir=/run/${target}${disk}`;
+      const agent = (disk, words) => `fence_scsipr -d ${disk} ${state(disk)} --power-timeout=120 ${words}`;
+      // The watchdog goes first, so that it meets the unit attention that a fence leaves.
+      const verdicts = async () => ({
+        watchdog: (await sh(`fence_scsipr_check test ${state(ours)}`)).code,
+        monitor: (await sh(agent(ours, '-k a1 -o monitor'))).code,
+        writes: await canWrite(ours),
+      });
+      await must(`free_disk ${theirs}; ${agent(theirs, '-k b1 -o on')}; ${agent(ours, '-k a1 -o on')}`);
+      expect(await verdicts()).toEqual({ watchdog: 0, monitor: 0, writes: true });
+      await must(agent(theirs, '-k a1 -o off'));
+      expect(await verdicts()).toEqual({ watchdog: 1, monitor: 1, writes: false });
+    });
 });
