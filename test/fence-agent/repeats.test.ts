@@ -177,7 +177,7 @@ test('an on that met a fence is not repeated into the cluster, until the node ha
 test.each(['ab', 'ba'])("on removes what the node's old session has left under its key, after %s", async (order) => {
   const nodes = await cluster(order);
   await secondSession(nodes, 'b', B);
-  await nodes.unfence('b');
+  expect((await nodes.passes('b', 'on', 'b')).stderr).not.toMatch(/preempt|no longer/);
   expect([nodes.rig.keys(0), await nodes.writers('abc')]).toEqual([[A, B], 'ab']);
 });
 

@@ -32,7 +32,7 @@ function isIdle(unit: Unit): boolean {
   return found.length === 0 && (complete || !isKernelUnit(unit));
 }
 
-export function on(
+export async function on(
   addresses: readonly DeviceAddress[],
   run: Run,
   node: OwnNode,
@@ -60,5 +60,10 @@ export function on(
     }
     if (joined.length === addresses.length) node.sawKeys(joined.map(listedKeys));
   };
-  return changeDevices(addresses, run, unfence({ key, type: DEFAULT_TYPE, aptpl, mayMeetOthers, isIdle }), { ended });
+  const change = unfence({ key, type: DEFAULT_TYPE, aptpl, mayMeetOthers, isIdle });
+  // Nodes are unfenced at the same time as a rule, and all with the same parameters.
+  return (await changeDevices(addresses, run, change, { ended })).map((report) => ({
+    ...report,
+    warnings: report.warnings.filter(({ code }) => code !== 'concurrent-change'),
+  }));
 }

@@ -40,7 +40,9 @@ function onPreempt(intent: Intent, disk: DiskRun, step: Sent & { request: PrOut 
   const own = departures(step.earlier, now).filter((entry) => entry.key === key);
   const dead = deadRoutes(disk).filter((route) => own.some((entry) => isNamedAsOneOf([route], entry)));
   const others = own.filter((entry) => !isNamedAsOneOf(routesOf(unit), entry));
-  const strips = victim === key || victim === 0n;
+  // To remove this host's own old registrations is what these were asked for.
+  const asked = ['join', 'leave', 'evict'].includes(intent.verb);
+  const strips = !asked && (victim === key || victim === 0n);
   const mended = steps
     .slice(steps.indexOf(step))
     .filter(({ request, result }) => givesNewKey(request) && result === 'changed');
