@@ -1,7 +1,7 @@
 import { ScsiprError } from '../errors.ts';
 import { portName } from '../scsi/transport-id-text.ts';
 import type { Secrets } from '../transport/iscsi/credentials.ts';
-import { stableIsid, type IscsiIdentity } from '../transport/iscsi/identity.ts';
+import type { IscsiIdentity } from '../transport/iscsi/identity.ts';
 import { HostFacts } from './host-facts.ts';
 
 /** How to log in to the devices that are given as URLs. */
@@ -20,7 +20,7 @@ export interface Login extends Secrets {
 
 export function identityFor({ initiatorName, isid, nameOnly, stable, facts = new HostFacts() }: Login): IscsiIdentity {
   const name = initiatorName ?? facts.defaultName.name;
-  if (isid === undefined) return { name, isid: stableIsid(name), stable };
+  if (isid === undefined) return { name, isid: facts.stableIsidOf(name), stable };
   if (nameOnly) return { name, isid, stable: false };
   const wanted = portName({ protocol: 'iscsi', name, isid });
   if (facts.ports.some((port) => portName(port) === wanted)) {

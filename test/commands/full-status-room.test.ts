@@ -23,7 +23,7 @@ test('130 of the longest names fit every kind of read', async () => {
     compat(`-n -s ${disk.url}`),
   ]);
   expect([named(status), named(full), standIn.stdout.match(/Key=/g).length]).toEqual([130, 130, 130]);
-  expect([status.warnings, disk.overruns]).toEqual([[], []]);
+  expect([codes(status.warnings), disk.overruns]).toEqual([['keys-without-reservation'], []]);
 });
 
 test('there is room for hosts that register after the count', async () => {
@@ -54,7 +54,10 @@ test.each([
     json(`full-status ${disk.url}`),
     compat(`-n -s ${disk.url}`),
   ]);
-  expect([status.registrations.length, codes(status.warnings)]).toEqual([count, ['full-status-skipped']]);
+  expect([status.registrations.length, codes(status.warnings)]).toEqual([
+    count,
+    ['full-status-skipped', 'keys-without-reservation'],
+  ]);
   expect([full.code, standIn.code, disk.overruns]).toEqual([97, 97, []]);
 });
 

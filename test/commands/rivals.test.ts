@@ -163,8 +163,11 @@ test('an error after half a change exits 38', async () => {
 
 test("no hint advises taking another host's disk because its key was typed", async () => {
   const disk = await joined('a');
-  for (const command of ['unregister', 'release'])
-    expect((await json(`${command} ${disk.url} --key a1 ${as('b')}`)).device.error.hint).not.toContain('takeover');
+  const hintOf = async (command) => (await json(`${command} ${disk.url} --key a1 ${as('b')}`)).device.error.hint;
+  expect(await hintOf('unregister')).not.toContain('takeover');
+  expect(await hintOf('release')).toMatch(
+    /^Release it on the host that has 0xa1. If that host is down,[^]* --key YOUR_KEY/,
+  );
   expect((await json(`register ${disk.url} --key b2 --old-key b1`)).device.error.hint).toMatch(/--key 0xb2$/);
 });
 

@@ -41,7 +41,10 @@ test('a registration is shown by its true ISID, and one that no session can use 
       `${name('a')},i,0x00023d000001`,
       `${name('b')},i,0x400001370000`,
     ]);
-  expect(status.warnings).toEqual([{ code: 'unusable-registration', message: expect.stringContaining('of 0x3 ') }]);
+  expect(status.warnings).toEqual([
+    { code: 'unusable-registration', message: expect.stringContaining('of 0x3 ') },
+    expect.objectContaining({ code: 'keys-without-reservation' }),
+  ]);
 });
 
 test.each([

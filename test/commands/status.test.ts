@@ -85,7 +85,7 @@ test('keys are named by pattern, and those of this host are marked', async () =>
     ['other', false],
     ['path', true],
   ]);
-  expect(codes(device.warnings)).toEqual(['shared-key', 'old-isid']);
+  expect(codes(device.warnings)).toEqual(['shared-key', 'old-isid', 'keys-without-reservation']);
   expect(flat((await scsipr(`status ${disk.url}`)).stdout)).toContain('looks like a Veritas');
 });
 
@@ -186,7 +186,7 @@ describe('trustworthy replies', () => {
     const disk = await practice({ state: { registrants: many(200) } });
     const device = await ok(`status ${disk.url}`);
     expect(device.registrations.filter(({ initiator }) => initiator)).toHaveLength(200);
-    expect(device.warnings).toEqual([]);
+    expect(codes(device.warnings)).toEqual(['keys-without-reservation']);
   });
 
   test('a list that stays cut is flagged, and proves no key absent', async () => {
@@ -213,7 +213,7 @@ describe('trustworthy replies', () => {
       expect.stringContaining('103 of 200'),
       undefined,
     ]);
-    expect(codes((await ok(`status ${disk.url}`)).warnings)).toEqual(['reply-cut']);
+    expect(codes((await ok(`status ${disk.url}`)).warnings)).toEqual(['reply-cut', 'keys-without-reservation']);
   });
 
   test('a change between two reads is never shown half', async () => {

@@ -1,6 +1,6 @@
 // Our own iSCSI client against LIO, with sg_persist in the guest as the witness.
 import { beforeEach, expect, onTestFinished, test } from 'vitest';
-import { as, json, keysOf, ok, start } from '../../support/cli.ts';
+import { as, codes, json, keysOf, ok, start } from '../../support/cli.ts';
 import { canWrite } from '../../support/initiator.ts';
 import { until } from '../../support/process.ts';
 import { raceOverDisks, raceTakeovers } from '../../support/races.ts';
@@ -70,7 +70,10 @@ test('SPEC_I_PT, its refusal with --ignore-existing, and a full status that LIO 
   expect((await json('batch -', { input })).code).toBe(0);
   for (const command of ['status', 'full-status']) {
     const device = await ok(`${command} ${url}`);
-    expect([device.registrations.filter(({ initiator }) => initiator).length, device.warnings]).toEqual([130, []]);
+    expect([device.registrations.filter(({ initiator }) => initiator).length, codes(device.warnings)]).toEqual([
+      130,
+      command === 'status' ? ['keys-without-reservation'] : [],
+    ]);
   }
   const other = '--transport-id iqn.2026-01.org.example:host-b,i,0x00023d000003';
   const refused = await json(`register ${lioUrl()} --key a1 --ignore-existing ${other}`);

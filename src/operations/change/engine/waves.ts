@@ -75,11 +75,26 @@ export class Waves {
         yield* this.ask(jobs.filter(isAsking));
         continue;
       }
+      const [racer] = due;
+      if (racer?.next === 'to-race' && !jobs.some(isAsking)) {
+        yield* this.race(jobs.slice(jobs.indexOf(racer)));
+        continue;
+      }
       const registers = due.some(({ next }) => next === 'to-register');
       const first = registers && !before && this.rules.beforeRegistering(new Set(jobs.map(({ unit }) => unit)));
       before = first ? toRunning(first) : undefined;
       if (before) jobs.push(before);
       for (const job of before ? [before] : due) resume(job);
+    }
+  }
+
+  /** Goes from disk to disk for as long as each race is won. No other job can move meanwhile, so none is looked at. */
+  private *race(jobs: readonly Running[]): Asking {
+    for (const job of jobs) {
+      if (job.next !== 'to-race') return;
+      resume(job);
+      if (isAsking(job)) yield* this.ask([job]);
+      if ((job as Running).next !== 'to-read-back') return;
     }
   }
 
