@@ -46,6 +46,8 @@ const ORDERS_AT_ONCE = 32;
 
 const isAsking = (job: Running): job is Asker => typeof job.next === 'object';
 
+const hasWon = ({ next }: Running): boolean => next === 'to-read-back';
+
 const toRunning = (job: Job): Running => ({ ...job, identity: identityKey(job.unit), next: 'to-start', late: false });
 
 function resume(job: Running, reply?: Reply): void {
@@ -94,7 +96,7 @@ export class Waves {
       if (job.next !== 'to-race') return;
       resume(job);
       if (isAsking(job)) yield* this.ask([job]);
-      if ((job as Running).next !== 'to-read-back') return;
+      if (!hasWon(job)) return;
     }
   }
 
