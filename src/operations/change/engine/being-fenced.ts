@@ -4,7 +4,7 @@
  */
 import { ownershipOf } from '../../../assess/ownership.ts';
 import { namedKeys } from '../../../assess/registration.ts';
-import { departures, isPrintedAlike } from '../../../assess/sameness.ts';
+import { departures, isPrintedAlike, momentOf } from '../../../assess/sameness.ts';
 import { isListed, persistentIn, type Registration, type Snapshot } from '../../../device/state/snapshot.ts';
 import type { ChangeRequest } from '../../../model/apply.ts';
 import { actionOf, givesNewKey, type Change, type DiskRun, type Reason, type Sent, type Stop } from '../plan.ts';
@@ -52,7 +52,8 @@ export class OwnKeys {
     if (now.disagreement === null && !this.change.leaves)
       for (const key of this.promises.takenFromUs(gone, removable)) this.taken.add(key);
     // A key that has gone takes its proofs with it. So does one that may have, while it came to another path.
-    const keys = new Map([...disk.proofs.keys].filter(([, key]) => !gone.has(key) && removable(key) === 0));
+    const moved = momentOf(now) !== momentOf(disk.now);
+    const keys = new Map([...disk.proofs.keys].filter(([, key]) => !gone.has(key) && !(moved && removable(key) > 0)));
     disk.proofs = { keys, holder: gone.has(persistentIn(disk.now)?.key ?? 0n) ? null : disk.proofs.holder };
   }
 
