@@ -73,7 +73,7 @@ test('a long scan shows its progress', async () => {
 test.each([
   ['scsipr f', 'full-status fence'],
   ['scsipr spc2 rel', 'release'],
-  ['scsipr fence --v', '--victim --verbose'],
+  ['scsipr fence --v', '--victim --victim-initiator --verbose'],
   ['scsipr spc2 reserve --ho', '--hold'],
   ['scsipr join -t exclusive-access-a', 'exclusive-access-all-registrants'],
   ['scsipr join -k', '-k'],
