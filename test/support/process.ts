@@ -1,13 +1,30 @@
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 
+/** Below the ports that the kernel picks for connections and for `listen(0)`. */
+const PORTS = { first: 20_000, count: 12_000 };
+
+const listening = (address) =>
+  new Promise((resolve) => {
+    const server = createServer().once('error', () => resolve(null));
+    server.listen(address, () => resolve(server.unref()));
+  });
+
+/**
+ * A port for a daemon that binds it later. No other test is given it meanwhile: this process holds an abstract socket
+ * of that name until it ends.
+ */
 export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await new Promise((resolve) => server.close(resolve));
-  return port;
+  for (;;) {
+    const port = PORTS.first + randomInt(PORTS.count);
+    const server =
+      (await listening({ path: `\0scsipr-test-port-${port}` })) && (await listening({ port, host: '127.0.0.1' }));
+    if (!server) continue;
+    await new Promise((resolve) => server.close(resolve));
+    return port;
+  }
 }
 
 /** Retries until `probe` gives something truthy. A throw counts as "not yet". */
