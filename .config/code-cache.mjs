@@ -18,7 +18,7 @@ export async function writeCodeCaches(root, node = [process.execPath]) {
     LIBISCSI_CHAP_USERNAME: undefined,
     LIBISCSI_CHAP_TARGET_USERNAME: undefined,
   };
-  const target = spawn(process.execPath, [join(root, 'bin/scsipr.js'), 'serve', '--scenario', 'stuck'], {
+  const target = spawn(process.execPath, [join(root, 'bin/scsipr.js'), 'serve', '--scenario', 'stuck', '--luns', '40'], {
     env,
     stdio: ['ignore', 'pipe', 'inherit'],
   });
@@ -31,7 +31,7 @@ export async function writeCodeCaches(root, node = [process.execPath]) {
       process.on('exit', () => require('node:fs').writeFileSync(cacheOf(name), script.createCachedData()));
       main(words);`;
     for (const words of [
-      ['scsipr', 'status', url],
+      ['scsipr', 'status', url, url.replace(/\/0$/, '')],
       ['sg-persist', '-n', '-k', url],
       ['fence-agent', '--action=status', '--key=a1', '--quiet', `--devices=${url}`],
     ]) {

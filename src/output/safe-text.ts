@@ -19,7 +19,9 @@ const PROSE = ['message', 'hint'];
 
 function isSafe(value: unknown): boolean {
   if (typeof value === 'string') return value.search(UNSAFE) < 0;
-  return typeof value !== 'object' || value === null || Object.values(value).every(isSafe);
+  if (typeof value !== 'object') return true;
+  for (const name in value) if (!isSafe((value as Record<string, unknown>)[name])) return false;
+  return true;
 }
 
 /** The value with every string made safe, which is all that the text printers see. */
