@@ -6,6 +6,7 @@ import { createInterface } from 'node:readline';
 
 /**
  * A cache holds only the functions that have run, so each bundle first does its main job on the practice target.
+ * `status` reads one LUN and then the whole target, which has enough of them for a long table.
  *
  * @param root The folder that holds bin/ and dist/.
  * @param node The command that starts the Node which is to use the caches: its path, after an emulator if it needs one.
@@ -18,10 +19,14 @@ export async function writeCodeCaches(root, node = [process.execPath]) {
     LIBISCSI_CHAP_USERNAME: undefined,
     LIBISCSI_CHAP_TARGET_USERNAME: undefined,
   };
-  const target = spawn(process.execPath, [join(root, 'bin/scsipr.js'), 'serve', '--scenario', 'stuck', '--luns', '40'], {
-    env,
-    stdio: ['ignore', 'pipe', 'inherit'],
-  });
+  const target = spawn(
+    process.execPath,
+    [join(root, 'bin/scsipr.js'), 'serve', '--scenario', 'stuck', '--luns', '40'],
+    {
+      env,
+      stdio: ['ignore', 'pipe', 'inherit'],
+    },
+  );
   try {
     const [url] = await once(createInterface(target.stdout), 'line', { signal: AbortSignal.timeout(60_000) });
     const warm = `
