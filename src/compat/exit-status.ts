@@ -1,8 +1,9 @@
 /** The exit statuses of sg3_utils(8), where they differ from scsipr's own. */
 import type { ScsiprError } from '../errors.ts';
 import { EXIT_CODES } from '../output/exit-codes.ts';
-import { refusalError, succeeded, type Verdict } from '../scsi/answer.ts';
+import type { Verdict } from '../scsi/answer.ts';
 import { ASC, SENSE_KEY } from '../scsi/sense.ts';
+import { STATUS } from '../scsi/status.ts';
 import { TransportError } from '../transport/transport.ts';
 import { Contradiction } from './request.ts';
 
@@ -12,26 +13,48 @@ const OS_ERROR_BASE = 50;
 const OTHER_SENSE = 98;
 const OTHER = 99;
 
-const BY_SENSE_KEY: Readonly<Record<number, number>> = {
-  2: 2,
-  3: 3,
-  4: 3,
-  5: 5,
-  6: 6,
-  7: 7,
-  8: 3,
-  10: 10,
-  11: 11,
-  14: 14,
+const COMMAND_TERMINATED = 0x22;
+const BLANK_CHECK = 8;
+const COPY_ABORTED = 10;
+const PROTECTION_ASC = 0x10;
+
+const BY_STATUS: Readonly<Record<number, number>> = {
+  [STATUS.good]: 0,
+  [STATUS.checkCondition]: OTHER_SENSE,
+  [STATUS.conditionMet]: 25,
+  [STATUS.busy]: 26,
+  [STATUS.reservationConflict]: 24,
+  [COMMAND_TERMINATED]: OTHER_SENSE,
+  [STATUS.taskSetFull]: 27,
+  [STATUS.acaActive]: 28,
+  [STATUS.taskAborted]: 29,
 };
 
-export function statusForVerdict(verdict: Verdict): number {
-  const { sense } = verdict;
-  if (succeeded(verdict)) return 0;
-  if (!sense) return EXIT_CODES[refusalError('', verdict).code];
-  if (sense.key === SENSE_KEY.illegalRequest && sense.additional === ASC.invalidOpcode)
-    return EXIT_CODES['not-supported'];
-  return BY_SENSE_KEY[sense.key] ?? OTHER_SENSE;
+const BY_SENSE_KEY: Readonly<Record<number, number>> = {
+  [SENSE_KEY.noSense]: 0,
+  [SENSE_KEY.recoveredError]: 0,
+  [SENSE_KEY.notReady]: 2,
+  [SENSE_KEY.mediumError]: 3,
+  [SENSE_KEY.hardwareError]: 3,
+  [SENSE_KEY.illegalRequest]: 5,
+  [SENSE_KEY.unitAttention]: 6,
+  [SENSE_KEY.dataProtect]: 7,
+  [BLANK_CHECK]: 3,
+  [COPY_ABORTED]: 10,
+  [SENSE_KEY.abortedCommand]: 11,
+  [SENSE_KEY.miscompare]: 14,
+};
+
+/** 0 is what sg_persist takes for success, which is not always what scsipr does. */
+export function statusForVerdict({ status, sense }: Verdict): number {
+  if (!sense) return BY_STATUS[status] ?? OTHER;
+  const { key, additional, deferred } = sense;
+  if (key === SENSE_KEY.illegalRequest && additional === ASC.invalidOpcode) return 9;
+  if (key === SENSE_KEY.illegalRequest && additional === ASC.lbaOutOfRange) return 22;
+  if (key === SENSE_KEY.abortedCommand && (additional ?? 0) >> 8 === PROTECTION_ASC) return 40;
+  const byKey = BY_SENSE_KEY[key] ?? OTHER_SENSE;
+  // A command that brings an earlier one's error has not been carried out.
+  return byKey === 0 && deferred === true ? OTHER_SENSE : byKey;
 }
 
 /** sg_persist has no codes for a URL, so there scsipr's own apply. */

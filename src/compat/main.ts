@@ -10,7 +10,7 @@ import { asScsiprError, located, ScsiprError } from '../errors.ts';
 import { finish } from '../output/finish.ts';
 import { safeLine, safeLines } from '../output/safe-text.ts';
 import { UNWRITTEN, unwrittenMessage, writeAll } from '../output/write-all.ts';
-import { describeVerdict, succeeded, type Answer } from '../scsi/answer.ts';
+import { describeVerdict, type Answer } from '../scsi/answer.ts';
 import { inquiry } from '../scsi/command.ts';
 import { persistentReserveIn, USUAL_ALLOCATION } from '../scsi/pr-in.ts';
 import { persistentReserveOut } from '../scsi/pr-out.ts';
@@ -78,14 +78,16 @@ async function open(
   return devices.urlPath(address, login, notes, deadline);
 }
 
-/** Asks with room for every key, and cuts the reply to `room`. If READ KEYS is refused, that is the answer. */
+const failed = (answer: Answer): boolean => statusForVerdict(answer) !== 0;
+
+/** Asks with room for every key, and cuts the reply to `room`. If READ KEYS is refused or brings nothing, that is the answer. */
 async function sizedFullStatus(path: Path, room: number | undefined, deadline: Deadline): Promise<Answer> {
   const [{ readFullStatus }, { identify }] = await Promise.all([
     import('../device/state/read-full-status.ts'),
     import('../device/identify.ts'),
   ]);
   const keys = await path.send(persistentReserveIn('keys', USUAL_ALLOCATION), deadline);
-  if (!succeeded(keys)) return keys;
+  if (failed(keys) || keys.data.length === 0) return keys;
   const answer = await readFullStatus(path, keys.data, () => identify(path, deadline), deadline);
   if (answer instanceof ScsiprError) throw answer;
   return { ...answer, data: answer.data.subarray(0, room) };
@@ -104,16 +106,16 @@ async function send(request: Asking, progress: Progress): Promise<number> {
   });
   if (request.inquiry) {
     const answer = await path.send(inquiry(36), deadline).catch((error: unknown) => asScsiprError(error));
-    if (answer instanceof Error || !succeeded(answer)) print([`sg_persist: SCSI INQUIRY failed on ${address.name}`]);
+    if (answer instanceof Error || failed(answer)) print([`sg_persist: SCSI INQUIRY failed on ${address.name}`]);
     if (answer instanceof Error) throw answer;
-    if (!succeeded(answer)) return statusForVerdict(answer);
+    if (failed(answer)) return statusForVerdict(answer);
     print(inquiryLines(answer.data));
   }
   progress.changing = request.kind === 'out';
   const sized = request.kind === 'in' && request.action === 'full-status';
   const answer = await (sized ? sizedFullStatus(path, request.room, deadline) : path.send(command, deadline));
   for (const { message } of notes.take().warnings) complain(message);
-  if (!succeeded(answer)) {
+  if (failed(answer)) {
     writeAll(2, refusalLine(request.kind, command.name, statusForVerdict(answer)));
     complain(`${command.name} failed: ${describeVerdict(answer)}. \`scsipr status\` shows the state.`);
   } else if (request.kind === 'in') {

@@ -34,6 +34,9 @@ test('over a URL it sends the one command, and a later run is the same nexus', a
 
 test.each([
   [withStatus(0), 0],
+  [withSense(0, 0, 0), 0],
+  [withStatus(0x04), 25],
+  [withStatus(0x02), 98],
   [withSense(1, 0, 0), 0],
   [withSense(2, 4, 1), 2],
   [withSense(4, 0x44, 0), 3],
@@ -46,6 +49,16 @@ test.each([
   const disk = await practice();
   disk.answer = (cdb, real) => (isChange(cdb) ? answer : real());
   expect([(await compat(`-n -o -C -K 1 ${disk.url}`)).code, disk.sent.length]).toEqual([exit, 1]);
+});
+
+test('NO SENSE without data shows no state', async () => {
+  const disk = await practice({ scenario: 'stuck' });
+  disk.answer = (cdb, real) => (cdb[0] === 0x5e ? withSense(0, 0, 0) : real());
+  expect(await compat(`-ns ${disk.url}`)).toMatchObject({
+    code: 0,
+    stdout: '',
+    stderr: expect.stringContaining('cut'),
+  });
 });
 
 test('a cut reply is shown only as far as it goes', async () => {
