@@ -1,5 +1,5 @@
 /** The JSON document for each event of `watch`. */
-import type { Difference, WatchEvent } from '../operations/inspect/watch.ts';
+import type { Difference, WatchEvent } from '../operations/inspect/follower.ts';
 import { deviceDocument, documentOf, type Document } from './document.ts';
 import { registrationField, reservationField, type RegistrationField, type ReservationField } from './fields.ts';
 
