@@ -7,6 +7,7 @@ import {
   holderKeys,
   persistentIn,
   spc2In,
+  stateOf,
   type PathAnswers,
   type Registration,
   type Snapshot,
@@ -157,6 +158,8 @@ function underReservation(reading: Reading, route: Route, membership: Membership
   if (spc2In(now)) return access(membership.holder, membership.holder, 'answer');
   if (now.hiddenSpc2 === 'on-top' && answers.ready !== 'ready') return access(false, false, 'answer');
   if (answers.reported) return access(answers.reported.mayRead, answers.reported.mayWrite, 'answer');
+  // A path that is refused the state, as in a virtual machine, may lead to a disk that is reserved.
+  if (stateOf(now) === null) return access(null, null, 'key');
   if (!now.reservation) return access(true, true, 'key');
   const beside = besideHolder(reading, route);
   const supposed = beside === null ? { ...membership } : { registered: beside, holder: beside };

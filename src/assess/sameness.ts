@@ -62,11 +62,21 @@ export const keptStill = (a: Snapshot, b: Snapshot): boolean =>
 export const stillShows = (now: Snapshot, replies: Replies): boolean =>
   keysText(replies.keys.keys, heldIn(replies)) === keysTextOf(now);
 
+const keysBeyond = (model: Snapshot, now: Snapshot): boolean => departures(keysOnly(now), keysOnly(model)).length > 0;
+
 /** Readings of persistent reservations that cannot all be of one disk at one moment. */
 export function statesDiffer(readings: readonly Snapshot[]): boolean {
-  const whole = readings.filter((now) => now.complete && !spc2In(now));
-  const aptpl = whole.flatMap(({ capabilities }) => capabilities?.ptplA ?? []);
-  return new Set(whole.map(keysTextOf)).size > 1 || new Set(aptpl).size > 1;
+  const read = readings.filter((now) => now.registrations !== null && !spc2In(now));
+  const whole = read.filter(({ complete }) => complete);
+  const vary = (values: readonly unknown[]): boolean => new Set(values).size > 1;
+  const [model] = whole;
+  return (
+    vary(whole.map(keysTextOf)) ||
+    vary(read.map((now) => keysText([], persistentIn(now)))) ||
+    vary(read.flatMap(({ capabilities }) => capabilities?.ptplA ?? [])) ||
+    // A list that is cut still proves the keys that it has.
+    (model !== undefined && read.some((now) => !now.complete && keysBeyond(model, now)))
+  );
 }
 
 /** The registrations in `these` that `those` lack. Equal ones cancel one for one. */

@@ -10,7 +10,10 @@ const STATES: Readonly<Record<number, IdleState>> = {
   0x040c: 'unavailable',
 };
 
-export const isIdleState = (state: string): boolean => Object.values<string>(STATES).includes(state);
+export const isIdleState = (state: string): state is IdleState => Object.values<string>(STATES).includes(state);
+
+/** As it reads after "the path is". */
+export const stateInWords = (state: string): string => (state === 'standby' ? 'on standby' : state);
 
 export const isNotReady = ({ sense }: Verdict): boolean => sense?.key === SENSE_KEY.notReady && !sense.deferred;
 

@@ -2,15 +2,14 @@
 import { fingerprint, statesDiffer } from '../../assess/sameness.ts';
 import type { DeviceAddress } from '../../device/address.ts';
 import { notSupportedError } from '../../device/state/read-reply.ts';
-import { anySpc2, PATHS_DISAGREE, stateOf } from '../../device/state/snapshot.ts';
-import type { Unit } from '../../device/unit.ts';
+import { PATHS_DISAGREE, stateOf } from '../../device/state/snapshot.ts';
 import { ScsiprError } from '../../errors.ts';
 import { count } from '../../text.ts';
 import { adviceOn } from '../explain/advice.ts';
-import { untilPassed } from '../inspect/check.ts';
 import { compareDisks } from '../inspect/compare-disks.ts';
-import { errorFor, evaluate, isAboutPaths, type Conditions } from '../inspect/conditions.ts';
+import { errorFor, isAboutPaths, type Conditions } from '../inspect/conditions.ts';
 import { overviewOf } from '../inspect/overview.ts';
+import { untilPassed } from '../inspect/until-passed.ts';
 import type { Run } from '../run/context.ts';
 import { eachUnit } from '../run/each-unit.ts';
 import { IN_FULL, KEYS_ONLY, readState, type Detail } from '../run/read-state.ts';
@@ -18,7 +17,8 @@ import type { CheckResult, Overview, Report } from '../run/report.ts';
 import type { Hosts } from './ask-hosts.ts';
 import { adviceAcross, concernsAcross, evidenceOf, ofHost } from './explain.ts';
 import { askAbout, type HostView } from './host-views.ts';
-import { findingOf, joinViews, type Joined } from './join-views.ts';
+import { joinViews, type Joined } from './join-views.ts';
+import { checkOn, findingOf } from './on-host.ts';
 import type { RemoteDetail } from './remote-script.ts';
 
 function untold(local: Report, views: readonly HostView[] | null): ScsiprError {
@@ -55,8 +55,8 @@ function unreserved({ hostPaths }: Joined): ScsiprError {
 }
 
 function joinedReport(local: Report, views: readonly HostView[] | null, detail: RemoteDetail): [Report, Joined | null] {
-  const hosts = views?.map(findingOf);
   const joined = views && joinViews(local, views);
+  const hosts = (joined?.views ?? views)?.map(findingOf);
   if (!views || !joined)
     return [
       { ...local, hosts, error: local.identity && views && local.error ? local.error : untold(local, views) },
@@ -91,7 +91,7 @@ function joinedReport(local: Report, views: readonly HostView[] | null, detail: 
   const warnings = [
     ...local.warnings,
     ...(own ? [] : snapshot.warnings),
-    ...concernsAcross(local, views, joined, detail === 'status'),
+    ...concernsAcross(local, joined, detail === 'status'),
   ];
   return [
     { ...local, error: undefined, identity, overview, hosts, warnings, advice: adviceAcross(local, joined) },
@@ -116,27 +116,15 @@ function readHere(addresses: readonly DeviceAddress[], run: Run, detail: Detail)
   });
 }
 
-/** A host's paths as one unit, as `check` would see a map of them. */
-function checkOn({ host, error, readings, deadPaths }: HostView, conditions: Conditions): CheckResult[] {
-  const [first, ...others] = [...readings].sort((a, b) => Number(anySpc2(b.now)) - Number(anySpc2(a.now)));
-  if (!first)
-    return [
-      {
-        check: 'hosts',
-        ok: error ? null : false,
-        message: ofHost(host, error?.message ?? 'It does not have the device.'),
-      },
-    ];
-  const unit: Unit = {
-    ...first.unit,
-    paths: [first.unit.paths[0], ...others.flatMap((reading) => reading.unit.paths)],
-    deadPaths,
-  };
-  const now = { ...first.now, answers: Object.fromEntries(readings.flatMap(({ now }) => Object.entries(now.answers))) };
-  return evaluate(unit, now, conditions).map((result) => ({ ...result, message: `${host}: ${result.message}` }));
+/** No one state is there to be checked if any two readings differ, be one of them the asking host's. */
+function disagreementIn({ readings }: Joined): CheckResult[] {
+  const message = statesDiffer(readings)
+    ? "The hosts' paths show different reservation states."
+    : readings.find(({ disagreement }) => disagreement !== null)?.disagreement;
+  return message ? [{ check: PATHS_DISAGREE, ok: false, message }] : [];
 }
 
-/** The asking host counts only if it is listed. */
+/** What the asking host reads can fail a check, but only the listed hosts can pass it. */
 export function checkAcross(
   addresses: readonly DeviceAddress[],
   run: Run,
@@ -151,12 +139,9 @@ export function checkAcross(
       const views = allViews[index] ?? null;
       const [report, joined] = joinedReport(local, views, detail);
       if (!views || (!joined && views.some(({ readings }) => readings.length > 0))) return report;
-      const split = statesDiffer(views.flatMap(({ readings }) => readings.map(({ now }) => now)));
       const checks = [
-        ...(split
-          ? [{ check: PATHS_DISAGREE, ok: false, message: "The hosts' paths show different reservation states." }]
-          : []),
-        ...views.flatMap((view) => checkOn(view, conditions)),
+        ...(joined ? disagreementIn(joined) : []),
+        ...(joined?.views ?? views).flatMap((view) => checkOn(view, conditions)),
       ];
       return {
         ...report,
@@ -167,5 +152,9 @@ export function checkAcross(
     });
   };
   const detail = conditions.allPaths ? 'status' : conditions.writable ? 'writable' : 'keys';
-  return untilPassed(waitMs, run, () => round(detail), isAboutPaths(conditions) ? () => round('keys') : undefined);
+  return untilPassed(waitMs, run, {
+    round: () => round(detail),
+    poll: isAboutPaths(conditions) ? () => round('keys') : undefined,
+    listed: () => addresses,
+  });
 }

@@ -4,11 +4,13 @@ import { statesDiffer } from '../../assess/sameness.ts';
 import { quirksOf } from '../../device/quirks.ts';
 import { anySpc2, persistentIn, spc2In, type Evidence, type Snapshot } from '../../device/state/snapshot.ts';
 import type { Advice, Warning } from '../../errors.ts';
+import { stateInWords } from '../../scsi/alua.ts';
 import { formatKey } from '../../scsi/key.ts';
 import { listOf, shellQuoted } from '../../text.ts';
 import { elsewhere } from '../explain/advice.ts';
 import { commandFor, entryList, holderOf, takeoverCommand, warningsFrom, type Note } from '../explain/phrases.ts';
 import type { Report } from '../run/report.ts';
+import type { FailedPath } from './failed-paths.ts';
 import type { HostView } from './host-views.ts';
 import type { HostPath, Joined } from './join-views.ts';
 
@@ -17,6 +19,9 @@ const hostList = (views: readonly HostView[]): string => listOf([...new Set(view
 /** The errors of ssh itself name their host already. */
 export const ofHost = (host: string, message = ''): string =>
   message.includes(`${host} `) ? message : `${host}: ${message}`;
+
+export const aboutFailedPath = (host: string, { name, state, down, error }: FailedPath): string =>
+  `${host}: the path ${name} ${down ? `is ${stateInWords(state ?? 'down')}` : 'could not be read'}. ${error.message}`;
 
 export function evidenceOf({ snapshot, hostPaths, holding, holder }: Joined, own: Snapshot | undefined): Evidence[] {
   const said = (message: string): Evidence => ({ source: 'hosts', message });
@@ -35,8 +40,8 @@ export function evidenceOf({ snapshot, hostPaths, holding, holder }: Joined, own
 }
 
 /** `named` says that the hosts were asked for the initiator of each key. */
-export function concernsAcross(local: Report, views: readonly HostView[], joined: Joined, named: boolean): Warning[] {
-  const { snapshot, hostPaths, passing, holding, holder, findHost } = joined;
+export function concernsAcross(local: Report, joined: Joined, named: boolean): Warning[] {
+  const { snapshot, views, readings, passing, holding, holder, findHost } = joined;
   const spc2 = spc2In(snapshot);
   const silent = views.filter(({ error }) => error);
   const suspects = spc2?.initiator
@@ -48,13 +53,12 @@ export function concernsAcross(local: Report, views: readonly HostView[], joined
   const strays = (snapshot.registrations ?? []).filter((entry) => entry.initiator && findHost(entry).host === null);
   const [shared, unowned] = [true, false].map((wanted) => strays.filter((entry) => findHost(entry).shared === wanted));
   const unsure = nameless.filter(({ seesDevice }) => seesDevice !== false);
-  const readings = [...hostPaths.map(({ now }) => now), ...(local.overview ? [local.overview.snapshot] : [])];
   return warningsFrom([
     ...silent.map(({ host, error }): Note => [error?.code ?? '', `${ofHost(host, error?.message)} ${error?.hint}`]),
     ...views.flatMap(({ host, error, deadPaths }) =>
-      (error ? [] : deadPaths).map(({ name, error: cause }): Note => [
-        'path-down',
-        `${host}: the path ${name} is down. ${cause.message}`,
+      (error ? [] : deadPaths).map((path): Note => [
+        path.down ? 'path-down' : 'path-unread',
+        aboutFailedPath(host, path),
       ]),
     ),
     local.error !== undefined &&

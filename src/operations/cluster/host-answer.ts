@@ -7,6 +7,7 @@ import { groupBy } from '../../group-by.ts';
 import { LIMITS } from '../../limits.ts';
 import type { TransportId } from '../../scsi/transport-id.ts';
 import { nodeName } from '../../scsi/transport-id-text.ts';
+import { recordsIn } from './records.ts';
 import type { RawReply } from './sg-raw-replies.ts';
 
 /** One way from the host to a device that may be a sought one. */
@@ -16,6 +17,8 @@ export interface RemotePath {
   readonly state: string;
   /** The indexes of the sought devices that it may lead to. */
   readonly sought: readonly number[];
+  /** sysfs has no WWID for it, so it is asked only because no other path matched. */
+  readonly guessed: boolean;
   name: string;
   map: string | null;
   nexus: OwnNexus;
@@ -53,7 +56,8 @@ function pathOf([node = '', state = '', ...sought]: readonly string[]): RemotePa
   return {
     node: safe,
     state,
-    sought: sought.map(Number),
+    sought: sought.filter((word) => word !== '?').map(Number),
+    guessed: sought.includes('?'),
     name: safe ?? 'a path',
     map: null,
     nexus,
@@ -78,22 +82,16 @@ function countPathsFromPorts(paths: readonly RemotePath[]): void {
     for (const path of alike) path.nexus = { ...path.nexus, pathsFromPort: alike.length };
 }
 
+const tooManyPaths = (): ScsiprError =>
+  new ScsiprError(
+    'host-output-too-large',
+    `The host has more than ${LIMITS.devices} paths to these devices.`,
+    'Ask about fewer devices.',
+  );
+
 export function parseAnswer(output: string): HostAnswer {
-  const records = `\n${output}`
-    .split('\n@')
-    .slice(1)
-    .map((record) => {
-      const [head = '', ...body] = record.split('\n');
-      const [kind = '', ...words] = head.split(' ').filter(Boolean);
-      return { kind, words, body: body.join('\n') };
-    });
+  const records = recordsIn(output);
   const has = (wanted: string): boolean => records.some(({ kind }) => kind === wanted);
-  if (!has('begin') || !has('end'))
-    throw new ScsiprError(
-      'incomplete-reply',
-      'The host did not run the reads to their end.',
-      'Check that its login can run `sh`, with no forced command.',
-    );
   if (has('blind'))
     throw new ScsiprError('cannot-open', 'The host has no sysfs to find devices in.', 'Only Linux hosts can be asked.');
   const names = new Set<string>();
@@ -105,13 +103,15 @@ export function parseAnswer(output: string): HostAnswer {
     else if (kind === 'path') {
       last = pathOf(words);
       // A repeated node would have its reading worked through again each time.
-      if (paths.length >= LIMITS.devices || (last.node !== null && byNode.has(last.node))) continue;
+      if (last.node !== null && byNode.has(last.node)) continue;
+      if (paths.length === LIMITS.devices) throw tooManyPaths();
       paths.push(last);
       byNode.set(last.node, last);
     } else if (kind === 'reply')
-      byNode.get(words[0])?.replies.set(words[1] ?? '', { status: Number(words[2]), text: body });
+      byNode.get(words[0])?.replies.set(words[1] ?? '', { status: Number(words[2]), text: body.join('\n') });
     else if (last) addDetail(last, kind, words);
   }
   countPathsFromPorts(paths);
-  return { names, paths, hasScsipr: has('scsipr'), json: records.find(({ kind }) => kind === 'json')?.body ?? null };
+  const json = records.find(({ kind }) => kind === 'json')?.body.join('\n') ?? null;
+  return { names, paths, hasScsipr: has('scsipr'), json };
 }

@@ -5,14 +5,16 @@ import { identify, type Identity } from '../../device/identify.ts';
 import { identityIn } from '../../device/identity-name.ts';
 import { Notes } from '../../device/notes.ts';
 import { Path } from '../../device/path.ts';
-import type { DeadPath, Unit } from '../../device/unit.ts';
+import type { Unit } from '../../device/unit.ts';
 import { asScsiprError, ScsiprError } from '../../errors.ts';
 import { shellQuoted } from '../../text.ts';
+import { allOf, type Truth } from '../../uncertain.ts';
 import type { Run } from '../run/context.ts';
 import { readSnapshot } from '../run/read-snapshot.ts';
 import { probeAccess } from '../run/read-state.ts';
 import type { Report } from '../run/report.ts';
 import { askHosts, type HostReply, type Hosts } from './ask-hosts.ts';
+import { failedPath, type FailedPath } from './failed-paths.ts';
 import { parseAnswer, type RemotePath } from './host-answer.ts';
 import { remoteScript, type RemoteDetail, type Sought } from './remote-script.ts';
 import { replaying } from './sg-raw-replies.ts';
@@ -29,7 +31,7 @@ export interface HostView {
   readonly seesDevice: boolean | null;
   /** One for each path that gave a reading. Its `reference` is the map, where the path is part of one. */
   readonly readings: readonly Reading[];
-  readonly deadPaths: readonly DeadPath[];
+  readonly deadPaths: readonly FailedPath[];
   /** Such as "mounted on /data". Null if that is unknown. */
   readonly uses: readonly string[] | null;
 }
@@ -78,8 +80,55 @@ async function readingOf(
   return { unit, now: (await probeAccess({ unit, now }, detail === 'keys' ? undefined : 'all', deadline)).now };
 }
 
-const matches = ({ wwid, serial }: Sought, found: Identity): boolean =>
-  (wwid === null || wwid === found.wwid) && (serial === null || serial === found.serial);
+/** Null if the device has not given the part of its identity that would tell. */
+function matches(sought: Sought, found: Identity): Truth {
+  const parts = (['wwid', 'serial'] as const).filter((part) => sought[part] !== null);
+  return allOf(parts.map((part) => (found[part] === null ? null : found[part] === sought[part])));
+}
+
+const unidentified = (): ScsiprError =>
+  new ScsiprError(
+    'cannot-tell',
+    'The device did not give its WWID or its serial number, so it may be another.',
+    'Run `sg_vpd --page=di` on that path.',
+  );
+
+type Outcome = Reading | ScsiprError;
+
+const strayed = (): ScsiprError =>
+  new ScsiprError(
+    'cannot-open',
+    'It leads to another disk than the other paths of its map.',
+    'Stop using the map. Remove the stale path and rescan.',
+  );
+
+interface Tried {
+  readonly path: RemotePath;
+  readonly outcome: Outcome;
+}
+
+/** A path is left out only if it is seen to lead elsewhere, or if nothing ever said that it leads here. */
+function leadingTo(sought: Sought, candidates: readonly Tried[]): Tried[] {
+  const isSame = (outcome: Outcome): Truth =>
+    outcome instanceof ScsiprError ? null : matches(sought, outcome.unit.identity);
+  const maps = new Set(candidates.flatMap(({ path, outcome }) => (isSame(outcome) === true ? (path.map ?? []) : [])));
+  return candidates.flatMap(({ path, outcome }): Tried[] => {
+    const same = isSame(outcome);
+    if (outcome instanceof ScsiprError || same === true) return [{ path, outcome }];
+    if (same === null) return path.guessed ? [] : [{ path, outcome: unidentified() }];
+    return maps.has(path.map ?? '') ? [{ path, outcome: strayed() }] : [];
+  });
+}
+
+/** A host that has paths, and has read through none, could not say. */
+export const withPaths = (
+  readings: readonly Reading[],
+  deadPaths: readonly FailedPath[],
+): Pick<HostView, 'readings' | 'deadPaths' | 'error'> => ({
+  readings,
+  deadPaths,
+  error: readings.length === 0 ? deadPaths[0]?.error : undefined,
+});
 
 async function viewsOf(
   reply: HostReply,
@@ -93,30 +142,21 @@ async function viewsOf(
     const { names, paths, hasScsipr, json } = parseAnswer(reply.output);
     const devices = json === null ? null : devicesIn(json);
     const results = await Promise.all(
-      paths.map(async (path) => ({ path, reading: await readingOf(path, devices, detail, run).catch(asScsiprError) })),
+      paths.map(async (path) => ({ path, outcome: await readingOf(path, devices, detail, run).catch(asScsiprError) })),
     );
     return sought.map((one, index) => {
-      const own = results.filter(
-        ({ path, reading }) =>
-          path.sought.includes(index) && (reading instanceof ScsiprError || matches(one, reading.unit.identity)),
+      const own = leadingTo(
+        one,
+        results.filter(({ path }) => path.sought.includes(index)),
       );
-      const readings = own.flatMap(({ reading }) => (reading instanceof ScsiprError ? [] : [reading]));
-      const deadPaths = own.flatMap(({ path: { name, nexus }, reading }) =>
-        reading instanceof ScsiprError ? [{ name, nexus, error: reading }] : [],
+      const readings = own.flatMap(({ outcome }) => (outcome instanceof ScsiprError ? [] : [outcome]));
+      const deadPaths = own.flatMap(({ path, outcome }) =>
+        outcome instanceof ScsiprError ? [failedPath(path, outcome, path.state !== 'running')] : [],
       );
       const uses = [...new Set(own.flatMap(({ path }) => path.uses ?? []))];
       const unsure = uses.length === 0 && own.some(({ path }) => path.uses === null);
-      const error = readings.length === 0 ? deadPaths[0]?.error : undefined;
-      return {
-        host,
-        error,
-        names,
-        hasScsipr,
-        seesDevice: own.length > 0,
-        readings,
-        deadPaths,
-        uses: unsure ? null : uses,
-      };
+      const seesDevice = own.length > 0;
+      return { host, names, hasScsipr, seesDevice, ...withPaths(readings, deadPaths), uses: unsure ? null : uses };
     });
   } catch (caught) {
     const silent = {

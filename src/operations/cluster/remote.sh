@@ -1,6 +1,6 @@
 # shellcheck shell=sh disable=SC2015,SC2086,SC2154,SC3013
 # What runs on another host: POSIX sh with its builtins, and scsipr or sg_raw. It only reads, and writes no file. It
-# prints records that start with "@", which host-answer.ts reads.
+# prints records that start with "@", which records.ts finds and host-answer.ts reads.
 #
 # remote-script.ts puts the function is_sought in front, and the variables seconds, detail and no_full_status.
 
@@ -74,16 +74,19 @@ send() {
   options=$1; shift
   for _ in 1 2 3 4 5 6 7 8; do
     reply=$(sg_raw -R -t 60 $options "$node" "$@" 2>&1); status=$?
-    [ $status = 6 ] || break # 6 is a unit attention
+    # A unit attention, an abort and a deferred error each leave the command undone.
+    case $status:$reply in 6:* | 11:* | [1-9]*'<<<deferred>>>'*) ;; *) break ;; esac
   done
   printf '@reply %s %s %s\n%s\n' "$node" "$1$2$3" $status "$reply"
-  return $status
+  # NO SENSE and RECOVERED ERROR come with good data.
+  case $status in 20 | 21) ;; *) return $status ;; esac
 }
 
 pr_in() { send "-r $2" 5e "$1" 00 00 00 00 00 "$(printf %02x $(($2 / 256)))" "$(printf %02x $(($2 % 256)))" 00; }
 
 # Sets number to bytes 4 to 7 of the last reply, where a list has its length and READ CAPACITY the size of a block.
 second_word() {
+  case $reply in *data:*) ;; *) return 1 ;; esac
   set -f; set -- ${reply#*data:}; set +f
   [ $# -ge 9 ] && number=$((0x$6$7$8$9))
 }
@@ -99,27 +102,28 @@ probe() {
 # A READ FULL STATUS that has too little room can crash a target, and istgt never answers one with more than 8192 bytes.
 read_node() {
   send '-r 36' 12 00 00 00 24 00 || return
-  most=65535 lio='' disk='' has_names=''
-  case $reply in *FreeBSD*) most=8192 ;; *LIO-ORG*) lio=yes ;; esac
+  most=65535 lio='' istgt='' disk='' has_names=''
+  case $reply in *FreeBSD*) most=8192 istgt=yes ;; *LIO-ORG*) lio=yes ;; esac
   set -f; set -- ${reply#*data:}; set +f
   [ "$2" != 00 ] || disk=yes
   send '-r 252' 12 01 80 00 fc 00; send '-r 252' 12 01 83 00 fc 00
   send '' 00 00 00 00 00 00; send '-r 4' 1a 00 3f 00 04 00; send '-r 4' 1a 00 17 00 04 00
   pr_in 02 8192
   pr_in 01 8192 && second_word && [ $number != 0 ] || disk=''
-  state=$reply
+  state=${reply#*data:}
   pr_in 00 8192 && second_word || return
-  state=$state$reply
+  state=$state${reply#*data:}
   [ $number -le 8184 ] || pr_in 00 $most
   need=$((8 + 280 * (number / 8 + 8)))
-  case $no_full_status$detail$lio in
-  status* | writable) [ $need -le $most ] && pr_in 03 $((need < 8192 ? 8192 : need)) && has_names=yes ;;
+  # Only the names show that a reservation on istgt is an SPC-2 one.
+  case $no_full_status$detail:$lio:$istgt in
+  status:* | writable::* | keys::yes) [ $need -le $most ] && pr_in 03 $((need < 8192 ? 8192 : need)) && has_names=yes ;;
   esac
   [ -n "$disk" ] && [ "$detail" != keys ] || return
   # The answers count only if the state after them is the one before.
   answers=$(probe)
-  pr_in 01 8192 >/dev/null; after=$reply; pr_in 00 8192 >/dev/null
-  if [ "$after$reply" = "$state" ]; then echo "$answers"; else echo "@reply $node 2f0600 99"; fi
+  pr_in 01 8192 >/dev/null; after=${reply#*data:}; pr_in 00 8192 >/dev/null
+  if [ "$after${reply#*data:}" = "$state" ]; then echo "$answers"; else echo "@reply $node 2f0600 99"; fi
 }
 
 # Release 0.1 sends no probes and always asks for names, so it is used only where there is no sg_raw. Before it had
@@ -152,6 +156,7 @@ scan() {
     { while IFS= read -r v || [ -n "$v" ]; do serial=$serial$v; done <vpd_pg80; } 2>/dev/null
     value wwid || case $1:$PWD in *:*/usb*) ;; blank:*) value type; case $v in 0 | 1 | 8) v='?' ;; *) v= ;; esac ;; esac
     is_sought "$v" "$serial" || continue
+    [ "$v" != '?' ] || sought="$sought ?"
     seen=1
     [ -n "$opened" ] || for f in /proc/[0-9]*/fd/*; do if [ -b "$f" ] || [ -c "$f" ]; then opened="$opened $f"; fi; done
     describe "$PWD" "${entry##*/}"

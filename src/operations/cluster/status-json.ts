@@ -10,10 +10,12 @@ import {
   type Snapshot,
 } from '../../device/state/snapshot.ts';
 import { ScsiprError } from '../../errors.ts';
+import { isIdleState } from '../../scsi/alua.ts';
 import type { Capabilities } from '../../scsi/capabilities.ts';
 import { parseKey } from '../../scsi/key.ts';
 import { ELEMENT_SCOPE, LU_SCOPE, RESERVATION_TYPES } from '../../scsi/reservation-type.ts';
 import { parseTransportId } from '../../scsi/transport-id-text.ts';
+import { DOWN_CODES } from './failed-paths.ts';
 import { loginDenied } from './sg-raw-replies.ts';
 
 type Fields = Readonly<Record<string, unknown>>;
@@ -68,15 +70,16 @@ function capabilitiesIn(fields: Fields): Capabilities {
 /** The warnings that say what a snapshot is worth. */
 const KEPT = [SPC2_SUSPECTED, PASSAGE_UNKNOWN, 'reply-cut', 'full-status-skipped'];
 
-/** What the host has not asked the disk, it has only inferred, and that is done again here. */
-function answersIn({ state, basis, mayRead, mayWrite }: Fields, hindered: boolean): PathAnswers {
+/** A "yes" that the host has not asked the disk for is only an inference, which is made again here. */
+function answersIn({ state, basis, mayRead, mayWrite }: Fields, ready: PathAnswers['ready']): PathAnswers {
+  const text = textIn(state) ?? 'active';
+  if (text !== 'active' && !isIdleState(text)) throw malformed();
   // A release without `basis` sends no probes.
-  const asked = basis === 'answer' || basis === null;
+  const stands = basis === 'answer' || (basis !== undefined && mayWrite !== true);
   return {
-    idle: state === 'standby' ? state : undefined,
-    // The script tells of the kernel's obstacles, which leaves this as the cause.
-    ready: hindered ? 'not-ready' : undefined,
-    reported: asked ? { mayRead: truthIn(mayRead), mayWrite: truthIn(mayWrite) } : undefined,
+    idle: isIdleState(text) ? text : undefined,
+    ready,
+    reported: stands ? { mayRead: truthIn(mayRead), mayWrite: truthIn(mayWrite) } : undefined,
   };
 }
 
@@ -93,6 +96,9 @@ function snapshotIn(device: Fields, name: string): Snapshot {
     return { ...UNREADABLE, supported: false, hiddenSpc2, warnings: kept };
   if (typeof state !== 'string' || (reservation === null && !Array.isArray(registrations)) || reservation === undefined)
     throw malformed();
+  // The script tells of the kernel's obstacles, which leaves a disk that is not ready as the cause of `no-access`.
+  const hindered = warnings.some(({ code }) => code === 'no-access');
+  const ready = hindered ? 'not-ready' : hiddenSpc2 === null ? 'ready' : undefined;
   return {
     ...UNREADABLE,
     generation: numberIn(device.generation),
@@ -111,18 +117,14 @@ function snapshotIn(device: Fields, name: string): Snapshot {
       (!warned('reply-cut') || listIn(registrations).some(({ initiator }) => textIn(initiator) !== null)),
     capabilities: typeof capabilities === 'object' && capabilities ? capabilitiesIn(fieldsIn(capabilities)) : null,
     hiddenSpc2,
-    answers: {
-      [name]: answersIn(
-        listIn(device.paths)[0] ?? {},
-        warnings.some(({ code }) => code === 'no-access'),
-      ),
-    },
+    answers: { [name]: answersIn(listIn(device.paths)[0] ?? {}, ready) },
     warnings: kept,
   };
 }
 
-/** The devices of a document, by their names. */
-export function devicesIn(json: string): Map<unknown, Fields> {
+/** The devices of a document, by their names. The login may have printed before it and after it. */
+export function devicesIn(text: string): Map<unknown, Fields> {
+  const json = text.slice(text.search(/\{\s*"/), text.lastIndexOf('}') + 1);
   try {
     return new Map(listIn(fieldsIn(JSON.parse(json)).devices).map((device) => [device.device, device]));
   } catch {
@@ -138,7 +140,11 @@ export function readingIn(
   const { code, message } = fieldsIn(device.error);
   if (code === 'permission-denied') throw loginDenied();
   if (code !== undefined && !['not-supported', 'check-failed', 'cannot-tell'].includes(textIn(code) ?? ''))
-    throw new ScsiprError('device-error', `Its scsipr says: ${textIn(message)}`, 'Run `scsipr status` there.');
+    throw new ScsiprError(
+      DOWN_CODES.find((known) => known === code) ?? 'device-error',
+      `Its scsipr says: ${textIn(message)}`,
+      'Run `scsipr status` there.',
+    );
   const fields = fieldsIn(device.identity);
   const [vendor, product, revision, serial, wwid, type] = [
     'vendor',

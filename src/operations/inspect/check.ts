@@ -1,6 +1,5 @@
 /** `check`: passes only what the device's answers prove. */
-import { momentOf } from '../../assess/sameness.ts';
-import { Deadline, sleep } from '../../deadline.ts';
+import type { Deadline } from '../../deadline.ts';
 import type { DeviceAddress } from '../../device/address.ts';
 import { notSupportedError } from '../../device/state/read-reply.ts';
 import { stateOf } from '../../device/state/snapshot.ts';
@@ -13,43 +12,7 @@ import { failure, type Findings, type Report } from '../run/report.ts';
 import { errorFor, evaluate, isAboutPaths, type Conditions } from './conditions.ts';
 import { localDisks, noLocalDisk } from './local-disks.ts';
 import { overviewOf } from './overview.ts';
-
-const POLL_MS = 250;
-
-/** Equal for two polls between which nothing that bears on a condition has changed. */
-const pollText = (reports: readonly Report[]): string =>
-  JSON.stringify(
-    reports.map(({ device, error, overview, hosts }) => [
-      [device, error?.message, overview && momentOf(overview.snapshot)],
-      [
-        overview?.paths.map(({ route, state, mayWrite }) => [route, state, mayWrite]),
-        hosts?.map(({ mayWrite }) => mayWrite),
-      ],
-    ]),
-  );
-
-/**
- * Each `round` reads all the devices, so that a pass means that they held together. Where it costs more than a `poll`,
- * as a flush or READ FULL STATUS does, it runs only after a change, and once more when the time is up.
- */
-export async function untilPassed(
-  waitMs: number,
-  run: Run,
-  round: () => Promise<Report[]>,
-  poll?: () => Promise<Report[]>,
-): Promise<Report[]> {
-  const patience = new Deadline(waitMs);
-  const isOver = (): boolean => patience.expired || run.signal.aborted;
-  for (let seen = ''; ;) {
-    const reports = await round();
-    if (isOver() || reports.every(({ error }) => !error || error.code === 'usage')) return reports;
-    for (const before = seen; ;) {
-      await sleep(Math.min(POLL_MS, patience.remaining), run.signal);
-      run.devices.forgetDisks();
-      if (!poll || isOver() || (seen = pollText(await poll())) !== before) break;
-    }
-  }
-}
+import { untilPassed } from './until-passed.ts';
 
 /** The devices to check. The local ones are listed again for each poll. */
 export type Checked = readonly DeviceAddress[] | 'all';
@@ -108,5 +71,9 @@ export function check(devices: Checked, run: Run, conditions: Conditions, waitMs
     });
   };
   const { lightly, fully } = readersFor(run, conditions);
-  return untilPassed(waitMs, run, roundWith(fully), isAboutPaths(conditions) ? roundWith(lightly) : undefined);
+  return untilPassed(waitMs, run, {
+    round: roundWith(fully),
+    poll: isAboutPaths(conditions) ? roundWith(lightly) : undefined,
+    listed: () => addressesOf(devices, run, conditions),
+  });
 }

@@ -6,6 +6,7 @@ import { quirksOf } from '../../device/quirks.ts';
 import { anySpc2, isListed, PATHS_DISAGREE, persistentIn, type Snapshot } from '../../device/state/snapshot.ts';
 import { routesOf, type Unit } from '../../device/unit.ts';
 import { ScsiprError } from '../../errors.ts';
+import { stateInWords } from '../../scsi/alua.ts';
 import { formatKey } from '../../scsi/key.ts';
 import { describeType } from '../../scsi/reservation-type.ts';
 import { count, listOf } from '../../text.ts';
@@ -83,7 +84,8 @@ function checkWrites(reading: Reading): CheckResult {
   const hindrances = hindrancesOn(live);
   if (barred.length > 0)
     return result(false, [`The reservation bars writes through ${namesOf(barred)}.`, ...hindrances].join(' '));
-  if (active.length === 0) return result(false, 'Every live path is on standby, and carries no I/O.');
+  const states = [...new Set(live.map(({ state }) => stateInWords(state)))];
+  if (active.length === 0) return result(false, `Every live path is ${listOf(states, 'or')}, and carries no I/O.`);
   // A watchdog must not take a disk that is away for a fence.
   if (hindrances.length > 0)
     return result(

@@ -63,6 +63,13 @@ export interface ChangeRecord {
   readonly prediction?: Prediction & { readonly changed: boolean };
 }
 
+export interface HostPathFinding {
+  readonly path: string;
+  /** Null if it could not be read, and is not seen to be down. */
+  readonly state: Standing['state'] | null;
+  readonly mayWrite: boolean | null;
+}
+
 /** What one of the hosts that were asked says of a device. Null is what cannot be told. */
 export interface HostFinding {
   readonly host: string;
@@ -74,6 +81,7 @@ export interface HostFinding {
   readonly uses: readonly string[];
   /** Its name there. */
   readonly device: string | null;
+  readonly paths: readonly HostPathFinding[];
 }
 
 /** What an operation found on one device, or did to it. Each fills in the parts that apply. */

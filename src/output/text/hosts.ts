@@ -12,6 +12,12 @@ function standing({ ok, error, seesDevice }: HostField): string {
   return ok ? (seesDevice === true ? 'up' : 'up, without it') : (error?.code ?? '');
 }
 
+/** A host none of whose paths is active has their states beside the answer. */
+function writing({ mayWrite, paths }: HostField): string {
+  const states = [...new Set(paths.flatMap(({ state }) => state ?? []))];
+  return `${yesNo(mayWrite)}${states.length === 0 || states.includes('active') ? '' : ` (${states.join(', ')})`}`;
+}
+
 function hostTable({ hosts = [], reservation, registrations }: DeviceDocument): string {
   const keys = new Map<string | null, Set<string>>();
   for (const { host, key } of registrations ?? []) keys.set(host, (keys.get(host) ?? new Set<string>()).add(key));
@@ -20,7 +26,7 @@ function hostTable({ hosts = [], reservation, registrations }: DeviceDocument): 
     standing(entry),
     entry.device ?? '',
     [...(keys.get(entry.host) ?? []), ...(reservation?.host === entry.host ? ['holder'] : [])].join(', '),
-    entry.seesDevice === true ? yesNo(entry.mayWrite) : '',
+    entry.seesDevice === true ? writing(entry) : '',
     entry.seesDevice === true ? entry.uses.join('; ') || yesNo(entry.inUse) : '',
   ]);
   return table(['HOST', 'STATE', 'DEVICE', 'HAS', 'MAY WRITE', 'IN USE'], rows);

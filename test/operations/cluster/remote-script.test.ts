@@ -1,4 +1,4 @@
-// The script on a made-up sysfs. Its devices are all "blocked", so no command is sent.
+// The script on a made-up sysfs. No command is sent: its devices are "blocked", or sg_raw is made up too.
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -9,7 +9,7 @@ import { scratch } from '../../support/cli.ts';
 
 const WWID = 'naa.5000000000000001';
 
-function pathsOn(files) {
+function pathsOn(files, functions = '') {
   const folder = scratch();
   onTestFinished(folder.remove);
   for (const [name, text] of Object.entries({ mountinfo: '', ...files })) {
@@ -19,7 +19,7 @@ function pathsOn(files) {
   const input = remoteScript([{ wwid: WWID, serial: null }], { timeoutMs: 1000 }, 'status')
     .replaceAll('/sys/', `${folder.path}/sys/`)
     .replace('/proc/self/mountinfo', `${folder.path}/mountinfo`);
-  return parseAnswer(execFileSync('sh', { input, encoding: 'utf8' })).paths;
+  return parseAnswer(execFileSync('sh', { input: functions + input, encoding: 'utf8' })).paths;
 }
 
 const disk = (host, name, values) =>
@@ -32,8 +32,15 @@ const disk = (host, name, values) =>
 
 test('a disk without a WWID in sysfs is a candidate only if no other matches, and a CD drive never is', () => {
   const blank = { ...disk(1, 'blank', {}), ...disk(2, 'cd', { type: 5 }), ...disk(3, 'other', { wwid: 'naa.2' }) };
-  expect(pathsOn(blank).map(({ name }) => name)).toEqual(['/dev/blank']);
+  expect(pathsOn(blank)).toMatchObject([{ name: '/dev/blank', guessed: true, sought: [0] }]);
   expect(pathsOn({ ...blank, ...disk(4, 'sought', { wwid: WWID }) }).map(({ name }) => name)).toEqual(['/dev/sought']);
+});
+
+test.each([0, 20, 21])("sg_raw's status %i does not end the reads", (status) => {
+  const functions = `command() { false; }
+    sg_raw() { printf 'Received 8 bytes of data:\\n 00     00 00 00 01 00 00 00 08\\n'; return ${status}; }\n`;
+  const [{ replies }] = pathsOn(disk(1, 'sought', { wwid: WWID, state: 'running' }), functions);
+  expect([replies.has('5e0300'), replies.get('2f0600').status]).toEqual([true, status]);
 });
 
 test('a mount is found, and its name cannot forge a record', () => {

@@ -5,8 +5,9 @@ import { isKernelUnit } from '../../../device/unit.ts';
 import type { Run } from '../../run/context.ts';
 import { eachUnit, type ReadUnit } from '../../run/each-unit.ts';
 import type { Overview, Report } from '../../run/report.ts';
-import { addressesOf, readersFor, untilPassed, type Checked } from '../check.ts';
+import { addressesOf, readersFor, type Checked } from '../check.ts';
 import type { Conditions } from '../conditions.ts';
+import { untilPassed } from '../until-passed.ts';
 import { findSaved } from './find.ts';
 import type { SavedDisk } from './saved-disk.ts';
 import { verdicts, type Sighting } from './verdicts.ts';
@@ -36,5 +37,5 @@ export function checkSameAs(
     return verdicts(disks, sightings, !devices);
   };
   const { lightly, fully } = readersFor(run, conditions, true);
-  return untilPassed(waitMs, run, roundWith(fully), roundWith(lightly));
+  return untilPassed(waitMs, run, { round: roundWith(fully), poll: roundWith(lightly) });
 }

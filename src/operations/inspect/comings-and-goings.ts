@@ -1,0 +1,54 @@
+/** Keeps `check --wait` from passing on a list of disks that has changed beneath it. */
+import type { DeviceAddress } from '../../device/address.ts';
+import { ScsiprError } from '../../errors.ts';
+import type { Run } from '../run/context.ts';
+import { eachUnit, expand, expandLocal, inParallel, isController, type ReadUnit } from '../run/each-unit.ts';
+import { failure, type Report } from '../run/report.ts';
+
+/** The disks that are behind the names now, and that `reports` lack. They came while the others were being read. */
+export async function latecomers(
+  addresses: readonly DeviceAddress[],
+  reports: readonly Report[],
+  run: Run,
+): Promise<Report[]> {
+  const known = new Set(reports.map(({ device }) => device));
+  const error = new ScsiprError('cannot-tell', 'This disk came during the last reading.', 'Run the check again.');
+  const failUnlessController: ReadUnit = (unit) => Promise.resolve(isController(unit) ? {} : { error });
+  const lists = await inParallel(await expandLocal(addresses, run), (address) => expand(address, run));
+  const unread = await inParallel(lists.flat(), async (entry) => {
+    if ('error' in entry) return [failure(entry.name, entry.error)];
+    return known.has(entry.name) ? [] : eachUnit([entry], run, failUnlessController);
+  });
+  return unread.flat().filter((report) => report.error);
+}
+
+const identityOf = ({ identity }: Report): string | null =>
+  identity?.wwid ? `${identity.wwid} ${identity.serial}` : null;
+
+/** A target that restarts lists few of its LUNs at first. So a disk that has not passed cannot pass by going away. */
+export class Absentees {
+  /** By name: each disk's last verdict, or else its failure to give one. */
+  private readonly last = new Map<string, Report>();
+
+  /** Takes in a round, and gives a failure for each disk that it lacks and that had not passed. */
+  after(reports: readonly Report[]): Report[] {
+    const judged = reports.filter(({ checks }) => checks);
+    // A disk can come back under a new name. One that was there all along may only be its twin.
+    const renamed = new Set(
+      judged.filter(({ device }) => !this.last.has(device)).flatMap((one) => identityOf(one) ?? []),
+    );
+    for (const [name, report] of this.last) if (renamed.has(identityOf(report) ?? '')) this.last.delete(name);
+    const failed = reports.filter(({ error }) => error);
+    const unjudged = failed.filter(({ device, identity }) => identity && !this.last.has(device));
+    for (const report of [...unjudged, ...judged]) this.last.set(report.device, report);
+    const reported = new Set(failed.map(({ device }) => device));
+    const error = new ScsiprError(
+      'cannot-tell',
+      'This disk had not passed when it went away, and it has not come back.',
+      'Restore it. If it is meant to be gone, run the check again.',
+    );
+    return [...this.last.values()]
+      .filter((report) => report.error && !reported.has(report.device))
+      .map(({ device, identity }) => ({ ...failure(device, error), identity }));
+  }
+}
