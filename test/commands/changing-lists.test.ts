@@ -96,7 +96,7 @@ test.each(['a target', 'a portal', '--all'])('watch of %s follows the disks that
   }
   rig.dropKey(1);
   await seen('change', rig.lun(1));
-  expect(events).toHaveLength(5);
+  expect(events.filter((event) => event.endsWith(rig.url))).toEqual([`start ${rig.url}`]);
 });
 
 test.each(['a target', '--all'])('watch of %s waits for its first disk', async (kind) => {

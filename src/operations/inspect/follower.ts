@@ -109,6 +109,8 @@ export class Follower {
   }
 
   private tell(unit: Unit, now: Snapshot): void {
+    // It is back only once it is listed too, or the next poll would lose it again.
+    if (this.dropped) throw noLongerListed();
     const { last, trouble, wwid } = this;
     const here = { ...unit, host: { ...unit.host, ports: this.run.devices.facts.ports } };
     const replaced = wwid !== null && unit.identity.wwid !== null && wwid !== unit.identity.wwid;
