@@ -9,6 +9,18 @@ const shellScriptsAsText = {
   transform: (text, file) => (file.endsWith('.sh') ? `export default ${JSON.stringify(text)};` : null),
 };
 
+/** `npm run test:upgrade`. It builds the commit in UPGRADE_FROM, and so needs a clone with the project's history. */
+const upgrade = {
+  test: {
+    name: 'upgrade',
+    include: ['test/lab/upgrade/*.test.ts'],
+    globalSetup: 'test/lab/boot.ts',
+    setupFiles: 'test/lab/claim-guest.ts',
+    maxWorkers: 1,
+    ...slow,
+  },
+};
+
 export default defineConfig({
   test: {
     // Vitest would leave one of two cores idle.
@@ -51,6 +63,7 @@ export default defineConfig({
           ...slow,
         },
       },
+      ...(process.env.UPGRADE_FROM ? [upgrade] : []),
     ],
   },
 });

@@ -39,8 +39,8 @@ cp --archive --link "%{_topdir}/usr" "%{buildroot}"
 %doc /usr/share/man/man?/*
 %doc /usr/share/doc/scsipr
 %license /usr/share/licenses/scsipr
-# Owning the shells' folders too takes them away again where neither shell is installed.
 /usr/share/scsipr
+# Owning the shells' folders too takes them away again where neither shell is installed.
 /usr/share/bash-completion
 /usr/share/zsh
 

@@ -2,25 +2,13 @@
 import { afterEach, beforeAll, beforeEach, expect, test } from 'vitest';
 import { must, seenBySgPersist, writable } from '../guest.ts';
 import { BUILD_TIMEOUT, buildPackages, PACKAGES } from '../packages.ts';
+import { DPKG_DATABASE, withoutNode, WORK } from './without-node.ts';
 
 const built = `/run/project/${PACKAGES}`;
 
 beforeAll(buildPackages, BUILD_TIMEOUT);
 beforeEach(() => must('wipe'));
-afterEach(() => must('wipe; rm -rf /var/tmp/package'));
-
-/** Runs a script where no Node starts, and where whatever it writes to /usr or /etc lands in $WORK/usr or $WORK/etc. */
-const withoutNode = (script) =>
-  must(`export WORK=/var/tmp/package; rm -rf $WORK; mkdir $WORK
-    unshare --mount bash -euo pipefail <<'SCRIPT'
-    for top in usr etc; do
-      mkdir $WORK/$top $WORK/$top.work
-      mount -t overlay -o lowerdir=/$top,upperdir=$WORK/$top,workdir=$WORK/$top.work overlay /$top
-    done
-    for node in $(type -ap node); do mount --bind /dev/null "$node"; done
-    PATH=/usr/sbin:/usr/bin:/sbin:/bin
-    if node --version 2>/dev/null; then exit 1; fi
-    ${script}\nSCRIPT`);
+afterEach(() => must(`wipe; rm -rf ${WORK}`));
 
 test("the .deb installs, fences a host that used the .rpm's and the tarball's files, and leaves nothing behind", async () => {
   await withoutNode(`
@@ -29,10 +17,7 @@ test("the .deb installs, fences a host that used the .rpm's and the tarball's fi
   expect(await writable()).toBe('B1');
 
   const printed = await withoutNode(`
-    # A database with the libraries alone spares reading the file list of every package.
-    export DPKG_ADMINDIR=$WORK/dpkg
-    mkdir -p $DPKG_ADMINDIR/{info,updates}
-    dpkg-query --admindir=/var/lib/dpkg --status libc6 libgcc-s1 libstdc++6 >$DPKG_ADMINDIR/status
+    ${DPKG_DATABASE}
     dpkg --log=/dev/null --install ${built}/uncompressed-x64.deb >&2
 
     setpriv --reuid=65534 --regid=65534 --clear-groups env -i /usr/sbin/fence_scsipr -o metadata | grep '<resource-agent'
