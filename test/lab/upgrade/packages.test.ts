@@ -46,7 +46,7 @@ const FORMATS = [
   },
 ];
 
-const AGENT = 'fence_scsipr --corosync-cmap-path=/run/project/test/support/corosync-cmapctl --power-timeout=120';
+const AGENT = `NODES='node-a node-b' fence_scsipr --corosync-cmap-path=/run/project/test/support/corosync-cmapctl --power-timeout=120`;
 /** node-a has a map and a plain disk, and keeps its files in the default places. */
 const asA = (words) => `LOCAL=0 ${AGENT} -d /dev/mapper/mpatha,$DISK_A1_1 ${words}`;
 const asB = (words) => `LOCAL=1 ${AGENT} -d $DISK_B1,$DISK_B1_1 --state-dir=/run/cluster-b ${words}`;
