@@ -14,7 +14,12 @@ export function wrapLine(line: string, width: number, hard = false): string[] {
       current = '';
     }
     current = current === '' ? word : `${current} ${word}`;
-    for (; hard && current.length > width; current = current.slice(width)) lines.push(current.slice(0, width));
+    while (hard && current.length > width) {
+      // After a comma if there is one, which keeps an ISID in one piece.
+      const end = current.lastIndexOf(',', width - 1) + 1 || width;
+      lines.push(current.slice(0, end));
+      current = current.slice(end);
+    }
   }
   return [...lines, current];
 }

@@ -83,7 +83,7 @@ describe('one bad disk of forty', () => {
         `${rig.lun(17)}:`,
         '1 check of 2 failed.',
         '- Failed: Expected type 5 (write-exclusive-registrants-only), but there is no reservation.',
-        '- Holds: 0xc1 is not registered.',
+        '- Passed: 0xc1 is not registered.',
         '',
         `${rig.whole}/{0..16, 18..39}:`,
         'Passed.',

@@ -19,6 +19,15 @@ test('a table that cli-table3 draws looks like one that is padded without it', (
   expect(padded).toBe(`${drawn}\n0xa1  y`);
 });
 
+test('a TransportID that does not fit is broken before its ISID', () => {
+  const name = `iqn.2026-01.org.example:${'n'.repeat(60)},i,`;
+  expect(table(['KEY', 'INITIATOR'], [['0xa1', `${name}0x00023d000001`]]).split('\n')).toEqual([
+    'KEY   INITIATOR',
+    `0xa1  ${name}`,
+    '      0x00023d000001',
+  ]);
+});
+
 test('a table without rows is empty', () => {
   expect(table(['KEY', 'NAME'], [])).toBe('');
 });

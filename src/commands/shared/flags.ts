@@ -36,7 +36,7 @@ export const sessionFlags = {
   quiet: Flags.boolean({ char: 'q', summary: 'Print only failures, and the closing line.', helpGroup }),
   verbose: Flags.boolean({
     char: 'v',
-    summary: 'Tell of each device by itself. Show CDBs, data and sense in hex, on standard error.',
+    summary: 'Report each device separately. Show CDBs, data and sense in hex, on standard error.',
     helpGroup,
   }),
   'initiator-name': valueFlag('IQN')({ summary: "Log in to URLs under this name, not the host's.", helpGroup }),

@@ -88,7 +88,7 @@ function aboutPaths(unit: Unit, snapshot: Snapshot, paths: readonly Standing[]):
       ],
     refused.length > 0 && [
       'registered-without-access',
-      `The disk refuses writes through ${namesOf(refused)} in spite of its registration. LIO does so once another session of the same initiator name has lost its key, or while one holds the reservation. \`scsipr join\` mends it, or says how to.`,
+      `The disk refuses writes through ${namesOf(refused)} in spite of its registration. LIO does so once another session of the same initiator name has lost its key, or while one holds the reservation. \`scsipr join\` repairs this, or says how to.`,
     ],
     admitted.length > 0 && [
       'access-without-registration',

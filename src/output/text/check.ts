@@ -12,7 +12,7 @@ function checkText({ ok, checks }: DeviceDocument, page: Page): Paragraphs {
   const verdict = ok ? passed : `${count(unmet.length, 'check')} of ${checks.length} failed.`;
   const lines = [
     ...unmet.map(({ message }) => `- Failed: ${message}`),
-    ...(page.quiet ? [] : met).map(({ message }) => `- ${ok ? '' : 'Holds: '}${message}`),
+    ...(page.quiet ? [] : met).map(({ message }) => `- ${ok ? '' : 'Passed: '}${message}`),
   ];
   return [[page.strong(verdict), ...lines.map(wrap)].join('\n')];
 }
