@@ -2,126 +2,108 @@
 import type { Advice } from '../errors.ts';
 import { hexByte } from '../text.ts';
 import type { PasteLine } from './paste-lines.ts';
+import type { PasteRecord } from './records.ts';
 import type { Conflict } from './result.ts';
 
-const COMMANDS: Readonly<Record<number, string>> = {
-  0x00: 'TEST UNIT READY',
-  0x08: 'READ(6)',
-  0x0a: 'WRITE(6)',
-  0x15: 'MODE SELECT(6)',
-  0x16: 'RESERVE(6)',
-  0x17: 'RELEASE(6)',
-  0x1a: 'MODE SENSE(6)',
-  0x1b: 'START STOP UNIT',
-  0x25: 'READ CAPACITY(10)',
-  0x28: 'READ(10)',
-  0x2a: 'WRITE(10)',
-  0x35: 'SYNCHRONIZE CACHE(10)',
-  0x41: 'WRITE SAME(10)',
-  0x42: 'UNMAP',
-  0x4d: 'LOG SENSE',
-  0x56: 'RESERVE(10)',
-  0x57: 'RELEASE(10)',
-  0x5a: 'MODE SENSE(10)',
-  0x5e: 'PERSISTENT RESERVE IN',
-  0x5f: 'PERSISTENT RESERVE OUT',
-  0x88: 'READ(16)',
-  0x89: 'COMPARE AND WRITE',
-  0x8a: 'WRITE(16)',
-  0x91: 'SYNCHRONIZE CACHE(16)',
-  0x93: 'WRITE SAME(16)',
-  0x9e: 'SERVICE ACTION IN(16)',
-  0xa8: 'READ(12)',
-  0xaa: 'WRITE(12)',
-};
+/** A command with several opcodes is named with the length of its CDB, which the top three bits give. */
+const OPCODES = Object.entries({
+  'TEST UNIT READY': [0x00],
+  READ: [0x08, 0x28, 0x88, 0xa8],
+  WRITE: [0x0a, 0x2a, 0x8a, 0xaa],
+  'MODE SELECT': [0x15, 0x55],
+  RESERVE: [0x16, 0x56],
+  RELEASE: [0x17, 0x57],
+  'MODE SENSE': [0x1a, 0x5a],
+  'START STOP UNIT': [0x1b],
+  'READ CAPACITY(10)': [0x25],
+  'SYNCHRONIZE CACHE': [0x35, 0x91],
+  'WRITE SAME': [0x41, 0x93],
+  UNMAP: [0x42],
+  'LOG SENSE': [0x4d],
+  'PERSISTENT RESERVE IN': [0x5e],
+  'PERSISTENT RESERVE OUT': [0x5f],
+  'COMPARE AND WRITE': [0x89],
+  'SERVICE ACTION IN(16)': [0x9e],
+});
 
-function commandOf(digits: string | undefined): string | null {
-  if (digits === undefined) return null;
+function commandOf(digits?: string): string | undefined {
+  if (digits === undefined) return undefined;
   const opcode = parseInt(digits, 16);
-  return COMMANDS[opcode] ?? `command ${hexByte(opcode)}h`;
+  const [name = `command ${hexByte(opcode)}h`, all = []] = OPCODES.find(([, codes]) => codes.includes(opcode)) ?? [];
+  return all.length > 1 ? `${name}(${[6, 10, 10, 0, 16, 12][opcode >> 5]})` : name;
 }
 
-const ESXI_DEVICE = /\bdev(?:ice)? \W?((?:naa|eui|t10|mpx|sym)\.[\w.:-]{1,160})/;
+const ESXI_DEVICE = /\bdev(?:ice)? \W?((?:naa|eui|t10|mpx|sym)\.[\w.:-]{1,160})|\bfor (vmhba\d{1,3}(?::\w{1,5}){2,4})/;
 const ESXI_COMMAND = /\b(?:Cmd|Command)(?: ?\(0x[0-9a-f]{1,16}\))? 0x([0-9a-f]{1,2})\b/i;
-const BLOCK_LAYER =
-  /(?:reservation conflict|critical nexus) error, dev ([a-z][\w-]{1,31}),(?: sector \d{1,20} op \w{1,8}:\(([A-Z_]{1,16})\))?/;
-const TOOL =
-  /(?:status(?: is)?:?|\bPR (?:in|out)(?: \([\w ]{1,40}\))?:|reserv\w{1,5} (?:in|out):|^\S{1,400} < [A-Z][A-Z\d ()]{1,40}:|^(?:sd \S{1,40}|scsi\d{1,4} \([\d,]{1,20}\) :)) reservation[ _]conflict/i;
+const BLOCK_LAYER = / error, dev ([a-z][\w-]{1,31}),(?: sector \d{1,20} op \w{1,8}:\(([A-Z_]{1,16})\))?/;
+const OTHER_FAILURE = /^Sense Key|hostbyte=(?!DID_OK|0x00)|driverbyte=DRIVER_(?!OK)/;
+const DEVICE_FILE = /(?<![\w:/])\/dev\/(?!zero|null|u?random|std)[\w/.:-]{0,200}\w(?=[\s'"’:,.;]|$)/g;
 
 /** The device that a line of a log is about. */
 export const deviceIn = ({ disk, address, text }: PasteLine): string | null =>
-  disk ? `/dev/${disk}` : (address ?? ESXI_DEVICE.exec(text.slice(0, 1000))?.[1] ?? null);
+  disk ? `/dev/${disk}` : (address ?? ESXI_DEVICE.exec(text.slice(0, 1000))?.slice(1).join('') ?? null);
+
+function fileIn(text: string): string | null {
+  const [file = null, another] = new Set(text.slice(0, 1000).match(DEVICE_FILE));
+  return another ? null : file;
+}
+
+const unitOf = ({ host, lines: [{ speaker, address }] }: PasteRecord): string => `${host} ${speaker} ${address}`;
 
 export class ConflictLog {
-  private readonly commands = new Map<string | null, Set<string>>();
-  /** The kernel names the disk and the command only on later lines about the same address. */
-  private readonly awaited = new Set<string>();
-  private readonly disks = new Map<string, string>();
-  private readonly requests: [device: string, request: string | null][] = [];
-  private before: PasteLine | null = null;
+  private readonly seen: [record: PasteRecord, device: string | null, command?: string][] = [];
+  /** The kernel names the disk and the command only on other lines about the same unit. Null is for two names. */
+  private readonly disks = new Map<string, string | null>();
+  /** Whether the next CDB of a tag, or of any tag at a unit, is that of a conflict. */
+  private readonly awaited = new Map<string, boolean | undefined>();
 
-  addLine(line: PasteLine, typed: PasteLine | null): void {
-    // ESXi 7 puts the status on a second line, and Linux 3.10 the CDB.
-    const { before } = this;
-    const goesOn = before !== null && /(?:Failed|^CDB):$/.test(before.text) && !line.address && !deviceIn(line);
-    const whole = goesOn ? { ...before, text: `${before.text} ${line.text}` } : line;
-    this.before = line;
-    const { address, disk } = whole;
-    const text = whole.text.replace(/\s+/g, ' ');
-    const [, block, request = null] = BLOCK_LAYER.exec(text) ?? [];
-    if (block) this.requests.push([`/dev/${block}`, request]);
-    else if (address) {
-      if (disk) this.disks.set(address, `/dev/${disk}`);
-      this.addKernelLine(address, text);
-    } else if (/\bH:0x[0-9a-f]{1,2} D:0x18\b/i.test(text))
-      this.add(deviceIn(whole), commandOf(ESXI_COMMAND.exec(text)?.[1]));
-    else if (TOOL.test(text) || /^reservation conflict$/i.test(text)) {
-      const direction = /\b(?:PR|reserv\w{1,5}) (in|out)\b/i.exec(text)?.[1]?.toUpperCase();
-      const device = /[ =](\/dev\/[\w/.:-]{1,200})(?!\S)/.exec(typed?.text.slice(0, 1000) ?? '')?.[1];
-      this.add(device ?? null, direction ? `PERSISTENT RESERVE ${direction}` : null);
-    }
+  add(record: PasteRecord): void {
+    const [line] = record.lines;
+    if (line.address) return this.addKernelLine(record);
+    if (line.form !== 'conflict' && line.form !== 'probable') return;
+    const [, block, request] = BLOCK_LAYER.exec(line.text) ?? [];
+    const direction = /\b(?:PR|reserv\w{1,5}) (in|out)\b/i.exec(line.text)?.[1]?.toUpperCase();
+    const command = commandOf(ESXI_COMMAND.exec(line.text)?.[1]) ?? (direction && `PERSISTENT RESERVE ${direction}`);
+    const device = block ? `/dev/${block}` : (deviceIn(line) ?? fileIn(line.text) ?? fileIn(record.command));
+    this.seen.push([record, device, request ?? command]);
   }
 
-  /** One for each device. */
+  /** One for each device of each host. */
   conflicts(): Conflict[] {
-    const named = new Map<string | null, Set<string>>();
-    for (const [source, commands] of this.commands) {
-      const device = this.disks.get(source ?? '') ?? source;
-      named.set(device, new Set([...(named.get(device) ?? []), ...commands]));
+    const found = new Map<string, Omit<Conflict, 'commands'> & { names: Set<string> }>();
+    for (const [record, named, command] of this.seen) {
+      const [{ disk = this.disks.get(unitOf(record)), form }] = record.lines;
+      const [host, device] = [record.host, disk ? `/dev/${disk}` : named];
+      const { names = new Set<string>(), probable = true } = found.get(`${host} ${device}`) ?? {};
+      found.set(`${host} ${device}`, { host, device, probable: probable && form === 'probable', names });
+      if (command) names.add(command);
     }
-    // The block layer repeats, less exactly, what the SCSI layer has said.
-    const exact = new Set([...named].flatMap(([device, commands]) => (commands.size > 0 ? [device] : [])));
-    for (const [device, request] of this.requests) {
-      const commands = named.get(device) ?? new Set();
-      named.set(device, request && !exact.has(device) ? commands.add(request) : commands);
-    }
-    return Array.from(named, ([device, commands]) => ({ device, commands: [...commands] }));
+    // The block layer's READ repeats, less exactly, the SCSI layer's READ(10).
+    return Array.from(found.values(), ({ names, ...conflict }) => {
+      const exact = [...names].filter((name) => /[ (]/.test(name) || name === 'UNMAP');
+      return { ...conflict, commands: exact.length > 0 ? exact : [...names] };
+    });
   }
 
-  private addKernelLine(address: string, text: string): void {
-    const cdb = /^CDB: (?:[^:]{0,60}?:? )??([0-9a-f]{2})(?: [0-9a-f]{2}){5}/.exec(text);
-    if (/^reservation conflict|hostbyte=DID_NEXUS_FAILURE/i.test(text)) {
-      this.awaited.add(address);
-      this.add(address, null);
-    } else if (cdb && this.awaited.delete(address)) this.add(address, commandOf(cdb[1]));
-    else if (/^Sense Key|hostbyte=(?!DID_OK|0x00)|driverbyte=DRIVER_(?!OK)/.test(text)) this.awaited.delete(address);
-  }
-
-  private add(device: string | null, command: string | null): void {
-    const commands = this.commands.get(device) ?? new Set();
-    this.commands.set(device, command ? commands.add(command) : commands);
+  private addKernelLine(record: PasteRecord): void {
+    const [{ form, text, address = null, disk, tag }] = record.lines;
+    const [unit, task] = [unitOf(record), tag ? record.turn : unitOf(record)];
+    if (disk) this.disks.set(unit, this.disks.has(unit) && this.disks.get(unit) !== disk ? null : disk);
+    const command = commandOf(/^CDB: (?:[^:]{0,60}?:? )??([0-9a-f]{2})(?: [0-9a-f]{2}){5}/.exec(text)?.[1]);
+    const conflict = form === 'conflict' || /^reservation conflict/i.test(text);
+    const refused = conflict || (command !== undefined && (this.awaited.get(task) ?? this.awaited.get(unit) ?? false));
+    if (refused) this.seen.push([record, address, command]);
+    if (conflict) this.awaited.set(task, true);
+    else if (command) for (const key of refused ? [task, unit] : [task]) this.awaited.delete(key);
+    else if (OTHER_FAILURE.test(text)) this.awaited.set(unit, false).set(task, false);
+    else if (text.includes('hostbyte=')) this.awaited.set(task, this.awaited.get(unit) === true || undefined);
   }
 }
 
-export function adviceOn({ device }: Conflict): Advice {
+export function adviceOn({ host, device }: Conflict): Advice {
   const wwn = /^naa\.([0-9a-f]{16,32})$/.exec(device ?? '')?.[1];
-  if (wwn) {
-    return {
-      when: 'To see who holds it, on a Linux host that sees the same disk',
-      command: `scsipr status /dev/disk/by-id/wwn-0x${wwn}`,
-    };
-  }
-  return device?.startsWith('/dev/')
-    ? { when: 'To see who holds it, on the host that this came from', command: `scsipr status ${device}` }
-    : { when: 'To find the disk and its holder, on a Linux host that sees it', command: 'scsipr status --all' };
+  const file = wwn ? `/dev/disk/by-id/wwn-0x${wwn}` : device?.startsWith('/dev/') && device;
+  const place = wwn ? 'a Linux host that sees the same disk' : (host ?? 'the host that this came from');
+  if (file) return { when: `To see who holds it, on ${place}`, command: `scsipr status ${file}` };
+  return { when: 'To find the disk and its holder, on a Linux host that sees it', command: 'scsipr status --all' };
 }

@@ -1,90 +1,100 @@
-/** Takes off what mail, terminals and loggers put around a line. Every repeat is bounded, as a line can be 4 MiB long. */
+/** Applies the grammar to each line: who speaks, and in what form. */
 import { splitLines, type Line } from '../input/text-file.ts';
+import { BREAK, FORMS, LOOSE_PART, PREFIXES, ROOT_PROMPT, WAITS, WRAPS, type Form } from './grammar.ts';
 
-export interface PasteLine extends Line {
-  /** The text is what was typed at a prompt. */
-  readonly typed: boolean;
-  /** Linux's H:C:T:L and name of the disk that a kernel line is about. */
-  readonly address: string | null;
-  readonly disk: string | null;
-}
+/** `address`, `disk` and `tag` are Linux's H:C:T:L, its name for the disk and the tag of the command. */
+type Named = Partial<Record<'host' | 'label' | 'level' | 'prompt' | 'address' | 'disk' | 'tag' | 'bracket', string>>;
 
-const TIME = String.raw`\d\d:\d\d:\d\d(?:[.,]\d{1,9})?`;
-const DATE = String.raw`(?:\d{4}[-/]\d\d[-/]\d\d[T ]|(?:\p{L}{3} )?\p{L}{3}\.? {1,2}\d\d? (?:\d{4} )?)`;
-const ZONE = String.raw`(?:Z| ?[+-]\d\d:?\d\d| UTC)?`;
-
-const PREFIX = new RegExp(
-  `^(?:${[
-    // Mail, and the priority or facility of dmesg -r and -x.
-    String.raw`<\d{1,3}>|(?:>|&gt;|\|)|[A-Z]{2,3}>(?<!PS>)|kern {0,4}:[a-z]{3,6} {0,3}:`,
-    // dmesg, with -T and -H, and a terminal's own stamps.
-    String.raw`\[ {0,8}\+?\d{1,10}\.\d{3,9}\](?:\[ {0,8}[TC]\d{1,8}\])?|\[[^\]@]{0,24}\d\d:\d\d[^\]@]{0,24}\]`,
-    // multipath-tools.
-    String.raw`\d{1,10}\.\d{6} \|`,
-    // syslog and the journal: a time, then a host and a program. grep puts its file first.
-    String.raw`(?:[\w./-]{1,80}:)?${DATE}${TIME}${ZONE}:?(?: [\w.-]{1,64} (?!(?:sense|name|address|in|out|cdb|data|status|follows):)[a-z][\w./-]{0,40}(?:\[\d{1,10}\])?:(?!\S))?`,
-    String.raw`${TIME}(?=\s)|(?:[\w.-]{1,64} )?kernel:`,
-  ].join('|')})`,
-  'u',
-);
-
-/** It ends any prefix, so those of other loggers go with it. */
-const KERNEL_DEVICE =
-  /^(?:.{0,160}? )??(?:sd|scsi|sr|st) (\d{1,5}:\d{1,5}:\d{1,5}:\d{1,20}):(?: \[(\w{1,16})\])?(?: tag#\d{1,6})?/;
-
-const PROMPT =
-  /^(?:\([\w.-]{1,40}\) )?(?:\[[\w.-]{1,64}@[^\]]{1,200}\] ?[#$%]?|[\w.-]{1,64}@[\w.-]{1,64}[^#$%><]{0,200}[#$%>](?!\S)|[\w.-]{1,64}:[~/]\S{0,200} ?[#$>](?!\S)|[a-z][\w.-]{0,63}[#$%](?!\S)|PS(?: [^>]{1,200})?>|[A-Z]:\\[^>]{0,200}>|(?:[~/]\S{0,200} [#$]|[$%❯➜+])(?!\S))/;
-
-const TOOL = String.raw`(?:sudo )?(?:/[\w/]{1,40}/)?(?:(?:scsipr-)?sg_[a-z_]{1,20}|mpathpersist|scsipr) `;
-/** A lone # is root's prompt before a tool's name, and otherwise starts a comment. */
-const ROOT_PROMPT = new RegExp(String.raw`^[ \t]*#(?= ?${TOOL})`, 'gm');
-const COMMAND = new RegExp(`^(?:# ?${TOOL}|${TOOL}[-/])`);
+/** The speaker is all the names in the prefixes, and is empty for a bare line. */
+export type PasteLine = Line & Named & { readonly form: Form; readonly speaker: string };
 
 const MOST_PREFIXES = 24;
+const QUOTED_PRINTABLE = /(?<!ASCQ?)=3D|=3D0x|^.{68,75}(?<!=)=\r?$|\W=20\r?$/m;
+// eslint-disable-next-line no-control-regex
+const ESCAPES = /\x1b\[[\d;?]{0,32}[a-z]|\x1b\][^\x07\n]{0,200}\x07/gi;
 
-function unwrapped({ where, text: whole }: Line): PasteLine {
-  let text = whole;
-  for (let left = MOST_PREFIXES, prefix; left > 0 && (prefix = PREFIX.exec(text)); left--) {
-    text = text.slice(prefix[0].length).trimStart();
-  }
-  if (/^`{1,3}[^`]/.test(text) && text.endsWith('`')) text = text.replace(/^`{1,3}|`{1,3}$/g, '');
-  const [device = '', address = null, disk = null] = KERNEL_DEVICE.exec(text) ?? [];
-  const prompt = PROMPT.exec(text)?.[0];
-  const typed = !device && (prompt !== undefined || COMMAND.test(text));
-  return { where, text: text.slice((device || (prompt ?? '')).length).trim(), typed, address, disk };
+/** Takes off what mail, terminals and web pages do to text. */
+function plainText(pasted: string): string {
+  // Each soft line break is given back as an empty line, so that lines keep their numbers.
+  let joined = 0;
+  const unquote = (found: string, code?: string): string => {
+    const breaks = found.startsWith('=') ? 0 : joined + 1;
+    if (!code) joined += 1 - breaks;
+    return code ? (code === '3D' ? '=' : ' ') : '\n'.repeat(breaks);
+  };
+  return (QUOTED_PRINTABLE.test(pasted) ? pasted.replace(/=(3D|20|09|C2=A0)|=?\r?\n/g, unquote) : pasted)
+    .replace(ESCAPES, '')
+    .replace(/\{(?:code|noformat)(?::\w{1,16})?\}|<\/?(?:pre|code)>/g, '')
+    .replace(/[\u00a0\u2007\u202f]|&nbsp;|#01[12]|\\[nt](?=[\s\\"']|0x)/g, ' ')
+    .replaceAll('0×', '0x')
+    .replace(ROOT_PROMPT, '$$ ');
 }
 
-const ESXI_START = /\bcpu\d{1,4}:\d|\b(?:ScsiDeviceIO|NMP): /;
-const ESXI_END = /sense data:(?: 0x\w{1,2}){3}/;
-const ESXI_REST =
-  /\b[HDP]:0x|^(?:\w{5,8} )?(?:sense|data:)|^0x\w{1,2}\b|\bdev(?:ice)?\b|"(?:naa|eui|t10|mpx|vmhba)|CmdSN/;
-
-/** ESXi's lines are long enough for mail to wrap them. Apart, the three numbers at the end would pass for valid sense. */
-function rejoined(lines: readonly PasteLine[]): PasteLine[] {
-  const joined: PasteLine[] = [];
-  for (const line of lines) {
-    const last = joined.at(-1);
-    const begun = last && last.text.length < 1000 && (ESXI_START.test(last.text) || /\bH:0x/.test(last.text));
-    if (begun && !ESXI_END.test(last.text) && !line.typed && !ESXI_START.test(line.text) && ESXI_REST.test(line.text)) {
-      const another = /\bH:0x/.test(last.text) && /\bH:0x/.test(line.text);
-      if (!another) {
-        joined[joined.length - 1] = { ...last, text: `${last.text} ${line.text}` };
-        continue;
-      }
-    }
-    joined.push(line);
+function afterPrefixes(whole: string): [text: string, named: Named, speaker: string] {
+  const named: Named = {};
+  let [text, speaker] = [whole, ''];
+  for (let left = MOST_PREFIXES; left > 0 && named.prompt === undefined && !named.address; left--) {
+    const match = PREFIXES.find((prefix) => prefix.test(text))?.exec(text);
+    const { host, process, label, ...others } = match?.groups ?? {};
+    if (!match || (label && named.label)) break;
+    const machine = host ?? (speaker || named.level ? undefined : label);
+    Object.assign(named, others, label && { label }, machine && machine !== 'localhost' && { host: machine });
+    speaker += [host, process, label].map((name) => (name ? `${name} ` : '')).join('');
+    text = text.slice(match[0].length).trimStart();
   }
-  return joined;
+  return [named.bracket ? text.replace(/ ?\]$/, '') : text, named, speaker];
+}
+
+/** The gaps in a row of hex tell its columns apart. Other gaps say nothing. */
+function withForm(spaced: string): Pick<PasteLine, 'text' | 'form'> {
+  const text = spaced.replace(/\s+/g, ' ');
+  const form = FORMS.find(([, pattern]) => pattern.test(text))?.[0] ?? 'other';
+  return { form, text: form === 'row' ? spaced : text };
+}
+
+/** A margin is a prefix that is in no table. It names its speaker by all but its times and counters. */
+const NAME_OR_NUMBER = /(\d+(?:\.\d+){3}|^\d+: *$|[a-z][\w.-]*)|\d+|\s+/gi;
+const nameOf = (margin: string): string => margin.slice(-160).replace(NAME_OR_NUMBER, '$1').trim();
+
+/** One line of the file, as the lines that it was. `margins` gathers those that have stood before a break. */
+function* linesIn({ where, text: whole }: Line, margins: Set<string>): Generator<PasteLine> {
+  let [logger, margin, host] = ['', '', undefined as string | undefined];
+  for (let rest = whole; rest !== '';) {
+    const [said, named, names] = afterPrefixes(rest);
+    if (names) [logger, margin, host] = [names, '', named.host];
+    const cuts = margins.size > 0 ? [...said.slice(0, 160).matchAll(/:\s*|\s+/g)] : [];
+    const before = cuts.map((cut) => said.slice(0, cut.index + cut[0].length)).find((one) => margins.has(nameOf(one)));
+    const end = before && !named.address ? before.length : said.search(BREAK);
+    rest = end < 0 ? '' : said.slice(end).trimStart();
+    const own = (end < 0 ? said : said.slice(0, end)).trim().replace(/^`{1,3}([^`].*?)`{1,3}$/, '$1');
+    const { form, text } = named.prompt === undefined ? withForm(own) : { form: 'command' as const, text: own };
+    const unknown = (form === 'other' && !LOOSE_PART.test(text) && !WAITS.test(text)) || /^\d{1,7}:?$/.test(text);
+    if (rest && (unknown || before) && !named.address) margins.add((margin = nameOf(own))).delete('');
+    else if (form === 'command' || /^[^#]/.test(text))
+      yield { ...named, where, text, form, host, speaker: logger + margin };
+  }
 }
 
 export function pasteLines(pasted: string, name: string): PasteLine[] {
-  const text = pasted
-    // eslint-disable-next-line no-control-regex
-    .replace(/\x1b\[[\d;?]{0,32}[a-z]|\x1b\][^\x07\n]{0,200}\x07/gi, '')
-    .replace(/\{(?:code|noformat)(?::\w{1,16})?\}|<\/?(?:pre|code)>/g, '')
-    .replace(/[\u00a0\u2007\u202f]|&nbsp;/g, ' ')
-    .replaceAll('0×', '0x')
-    .replace(ROOT_PROMPT, '$$ ');
-  const lines = splitLines(text, name).map(unwrapped);
-  return rejoined(lines.filter(({ text, typed }) => typed || (text !== '' && !text.startsWith('#'))));
+  const lines: PasteLine[] = [];
+  const margins = new Set<string>();
+  /** Where each speaker's last line is. A bare line can finish anyone's. */
+  const last = new Map<string, number>();
+  for (const line of splitLines(plainText(pasted), name).flatMap((whole) => [...linesIn(whole, margins)])) {
+    const at = last.get(line.speaker) ?? -1;
+    const above = lines[at];
+    const text = `${above?.text.slice(0, 1000)}\n${line.text.slice(0, 1000)}`;
+    const free = !line.address && line.form !== 'command' && text.length < 1000;
+    // Of two lines that both wait for their end, neither gets it.
+    const own = line.speaker === above?.speaker && WAITS.test(line.text) && WAITS.test(above.text) ? -1 : lines.length;
+    if (above && free && WRAPS.some((wrap) => wrap.test(text))) lines[at] = { ...above, ...withForm(text) };
+    else {
+      for (const who of [line.speaker, line.speaker.replace(/cpu\S+ $/, ''), '']) last.set(who, own);
+      lines.push(line);
+    }
+  }
+  // A paste often starts after the prefix of its first line.
+  const [first, { speaker = '', host, form = '', text = '' } = {}] = lines;
+  if (first?.speaker === '' && (/part|code/.test(form) || /^0x/.test(text))) lines[0] = { ...first, speaker, host };
+  return lines;
 }

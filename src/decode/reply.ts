@@ -3,14 +3,8 @@ import { fromDescriptor } from '../device/state/registrations.ts';
 import type { ReportedReservation } from '../device/state/snapshot.ts';
 import { asScsiprError, incompleteReply, malformedReply } from '../errors.ts';
 import { decodeCapabilities } from '../scsi/capabilities.ts';
-import {
-  decodeFullStatus,
-  decodeKeys,
-  decodeReservation,
-  PR_IN_ACTIONS,
-  type Header,
-  type StatusDescriptor,
-} from '../scsi/pr-in.ts';
+import { decodeFullStatus, decodeKeys, decodeReservation, PR_IN_ACTIONS } from '../scsi/pr-in.ts';
+import type { Header, StatusDescriptor } from '../scsi/pr-in.ts';
 import { isAllRegistrants } from '../scsi/reservation-type.ts';
 import { decodeSense } from '../scsi/sense.ts';
 import { decodeTransportId, decodeTransportIds, type TransportId } from '../scsi/transport-id.ts';
@@ -30,24 +24,19 @@ function heldBy(descriptor: StatusDescriptor): ReportedReservation {
   return { kind: 'persistent', scope, type, element: null, ...holder };
 }
 
-type Parts = Omit<DecodedReply, 'kind' | 'bytes'>;
-type Decoded = [parts: Parts, header?: Header];
+export type Parts = Omit<DecodedReply, 'kind' | 'bytes'>;
 
 export const keyParts = (generation: number, keys: readonly bigint[]): Parts => ({
   generation,
   registrations: keys.map((key) => ({ key, holder: null, allTargetPorts: null, ...NOBODY })),
 });
 
-export function descriptorParts(
-  generation: number,
-  descriptors: readonly StatusDescriptor[],
-  complete: boolean,
-): Parts {
-  const holder = descriptors.find((entry) => entry.spc2 || entry.holder);
-  const registrations = descriptors.filter(({ spc2 }) => !spc2).map(fromDescriptor);
+export function descriptorParts(generation: number, list: readonly StatusDescriptor[], complete: boolean): Parts {
+  const holder = list.find((entry) => entry.spc2 || entry.holder);
+  const registrations = list.filter(({ spc2 }) => !spc2).map(fromDescriptor);
   // A cut list that shows no holder does not show that there is none.
   const reservations = holder ? [heldBy(holder)] : complete ? [] : undefined;
-  return { generation: descriptors[0]?.spc2 ? null : generation, registrations, reservations };
+  return { generation: list[0]?.spc2 ? null : generation, registrations, reservations };
 }
 
 export function transportIdsIn(bytes: Buffer): TransportId[] {
@@ -55,7 +44,7 @@ export function transportIdsIn(bytes: Buffer): TransportId[] {
   return bare ? [decodeTransportId(bytes)] : decodeTransportIds(bytes);
 }
 
-const DECODERS: Readonly<Record<ReadingKind, (bytes: Buffer) => Decoded>> = {
+const DECODERS: Readonly<Record<ReadingKind, (bytes: Buffer) => [parts: Parts, header?: Header]>> = {
   keys(bytes) {
     const reply = decodeKeys(bytes);
     return [keyParts(reply.generation, reply.keys), reply];
@@ -79,16 +68,12 @@ export function decodeReading(kind: ReadingKind, bytes: Buffer): Decoding {
   try {
     const [parts, header] = DECODERS[kind](bytes);
     const reading = { kind, bytes, ...parts };
-    if (header && bytes.subarray(header.length).some(Boolean)) {
-      throw malformedReply(
-        `The reply states ${header.length} bytes, and more follow. It may lack its header, or be of another kind.`,
-      );
-    }
+    const more = 'and more follow. It may lack its header, or be of another kind.';
+    if (header && bytes.subarray(header.length).some(Boolean))
+      throw malformedReply(`The reply states ${header.length} bytes, ${more}`);
     if (!header || header.complete) return { reading };
-    return {
-      reading,
-      error: incompleteReply(`The reply is cut: it states ${header.length} bytes, and has ${bytes.length}.`),
-    };
+    const error = incompleteReply(`The reply is cut: it states ${header.length} bytes, and has ${bytes.length}.`);
+    return { reading, error };
   } catch (error) {
     return { reading: { kind, bytes }, error: asScsiprError(error) };
   }

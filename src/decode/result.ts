@@ -1,21 +1,15 @@
 /** What a reply, a dump or a log says. */
 import type { Registration, ReportedReservation } from '../device/state/snapshot.ts';
-import { ScsiprError, type Advice, type Warning } from '../errors.ts';
+import type { Advice, ScsiprError, Warning } from '../errors.ts';
 import type { Capabilities } from '../scsi/capabilities.ts';
 import type { PrInAction } from '../scsi/pr-in.ts';
 import type { Sense } from '../scsi/sense.ts';
 import type { TransportId } from '../scsi/transport-id.ts';
 
-export interface LoggedSense {
-  readonly sense: Sense;
-  readonly device: string | null;
-}
-
-/** What a log says was refused on one device. */
-export interface Conflict {
-  readonly device: string | null;
-  readonly commands: readonly string[];
-}
+type Place = Readonly<Record<'host' | 'device', string | null>>;
+export type LoggedSense = Place & { readonly sense: Sense };
+/** What a log says was refused on one device. `probable` says that it shows only an error that a conflict causes. */
+export type Conflict = Place & { readonly commands: readonly string[]; readonly probable: boolean };
 
 export interface DecodedReply {
   readonly kind: PrInAction | 'sense' | 'transport-id';
@@ -35,10 +29,7 @@ export interface DecodedReply {
 }
 
 /** One of the things that a text holds. `device` says where in the text, if there are several. */
-export interface DecodedPart extends Decoding {
-  readonly device: string;
-  readonly warnings: readonly Warning[];
-}
+export type DecodedPart = Decoding & { readonly device: string; readonly warnings: readonly Warning[] };
 
 export interface Decoding {
   readonly reading: DecodedReply;

@@ -1,6 +1,6 @@
 /** Reports as the JSON document. The text printers work from it too, so the two cannot disagree. */
 import type { Loss } from '../assess/losses.ts';
-import type { Conflict, DecodedReply } from '../decode/result.ts';
+import type { Conflict, DecodedReply, LoggedSense } from '../decode/result.ts';
 import type { Identity } from '../device/identify.ts';
 import { stateOf, type Evidence, type StateName } from '../device/state/snapshot.ts';
 import type { Advice, ScsiprError, Warning } from '../errors.ts';
@@ -69,7 +69,7 @@ export interface DeviceDocument {
   readonly tests?: readonly TestResult[];
   readonly unstated?: readonly string[];
   readonly sense?: SenseField;
-  readonly senses?: readonly (SenseField & { readonly device: string | null })[];
+  readonly senses?: readonly (SenseField & Omit<LoggedSense, 'sense'>)[];
   readonly conflicts?: readonly Conflict[];
   readonly transportIds?: readonly string[];
   readonly hex?: string;
@@ -124,7 +124,7 @@ function readingFields(reading: DecodedReply): Fields {
     capabilities: capabilities && capabilitiesField(capabilities),
     unstated: reading.unstated,
     sense: sense && senseField(sense),
-    senses: reading.senses?.map((entry) => ({ ...senseField(entry.sense), device: entry.device })),
+    senses: reading.senses?.map(({ sense: logged, ...place }) => ({ ...senseField(logged), ...place })),
     conflicts: reading.conflicts,
     transportIds: transportIds?.map(formatTransportId),
     hex: reading.inWords ? undefined : bytes.toString('hex'),

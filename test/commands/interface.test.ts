@@ -31,6 +31,7 @@ async function printedFields() {
     [`validate ${(await practice()).url} --yes`],
     ['batch -', `keys ${url}`],
     ['decode sense', 'f0 00 05 00 00 00 01 0a 00 00 00 00 24 00 00 cf 00 01'],
+    ['decode', 'sd 1:0:0:0: reservation conflict'],
     ['decode transport-id', `06${'00'.repeat(23)}`],
     ['nonsense'],
   ];

@@ -78,6 +78,7 @@ test.each([
   ['an sg3_utils dump without its first row', [` 10     ${SECOND}`], /offset is 10/],
   ['a missing row', [`00000000  ${SPLIT}`, `00000020  ${SECOND}`], /line 2: the offset/],
   ['a missing row among collapsed ones', [`00 ${FIRST}`, `20 ${SECOND}`], /line 2: the offset/],
+  ['rows that a web page has flattened', [` 00     ${SPLIT}  10     ${SECOND}`], /several rows/],
   ['one collapsed row', [`00 ${FIRST}`], /offset or a byte/],
   ['hexdump', ['0000000 0000 0200 0000 0800 0000 0000 0000 a100', '0000010'], /reverse order/],
   ['od -Ax -tx2', ['000000 0000 0200 0000 0800 0000 0000 0000 a100', '000010'], /reverse order/],

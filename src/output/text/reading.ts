@@ -43,8 +43,8 @@ function capabilitiesText(capabilities: CapabilitiesField, page: Page, unstated:
 /** A log repeats itself, so what is the same is shown once, with its count. */
 function senseText({ senses = [] }: DeviceDocument): string[] {
   const times = new Map<string, number>();
-  for (const { description, device, format, information } of senses) {
-    const facts = Object.entries({ Device: device, Format: format, Information: information });
+  for (const { description, host, device, format, information } of senses) {
+    const facts = Object.entries({ Host: host, Device: device, Format: format, Information: information });
     const details = facts.flatMap(([name, value]) => (value ? [`${name}: ${value}`] : []));
     const text = [`${description}.`, ...details].join('\n');
     times.set(text, (times.get(text) ?? 0) + 1);
@@ -59,8 +59,8 @@ function senseText({ senses = [] }: DeviceDocument): string[] {
 function conflictText({ conflicts = [], advice = [] }: DeviceDocument): string[] {
   if (conflicts.length === 0) return [];
   const met = conflicts.map(
-    ({ device, commands }) =>
-      `${listOf(commands) || 'A command'} met a reservation conflict${device ? ` on ${device}` : ''}.`,
+    ({ host, device, commands, probable }) =>
+      `${host ? `${host}: ` : ''}${listOf(commands) || 'A command'} ${probable ? 'probably ' : ''}met a reservation conflict${device ? ` on ${device}` : ''}.`,
   );
   return [
     met.map((sentence) => wrap(sentence)).join('\n'),
@@ -77,6 +77,7 @@ function readingText(device: DeviceDocument, page: Page): Paragraphs {
   if (device.senses ?? device.conflicts) return [...conflictText(device), ...senseText(device)];
   const listed =
     registrations &&
+    (ok || registrations.length > 0) &&
     `${ok ? '' : 'At least '}${count(registrations.length, 'key')} ${registrations.length === 1 ? 'is' : 'are'} registered.`;
   const held = (reservations ?? (reservation ? [reservation] : [])).map(
     (entry) =>
@@ -84,7 +85,7 @@ function readingText(device: DeviceDocument, page: Page): Paragraphs {
   );
   const holder = reservation?.kind === 'spc2' && reservation.initiator ? [`Holder: ${reservation.initiator}`] : [];
   const facts = [...held, ...holder, ...(typeof generation === 'number' ? [`Generation: ${generation}`] : [])];
-  return [wrap(summary ?? listed ?? ''), registrationTable(registrations, !keys), wrap(facts.join('\n'))];
+  return [wrap(summary ?? (listed || '')), registrationTable(registrations, !keys), wrap(facts.join('\n'))];
 }
 
 const paragraphs = perDevice((device, page) => {
