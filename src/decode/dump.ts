@@ -74,7 +74,7 @@ const FITS: Readonly<Record<ReadingKind, (bytes: Buffer) => Fit>> = {
     const whole = withTrailingZeros(bytes);
     const ids = transportIdsIn(whole);
     if (isZero(whole) || ids.some(({ protocol }) => protocol === 'other')) return 'odd';
-    if (ids.some(({ protocol }) => protocol === 'iscsi')) return 'fits';
+    if (ids.every(({ protocol }) => protocol === 'iscsi')) return 'fits';
     return Buffer.concat(ids.map(encodeTransportId)).equals(whole) ? 'fits' : 'odd';
   },
 };

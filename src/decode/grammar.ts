@@ -26,20 +26,21 @@ const HEADING = 'PR generation ?= ?0x|Report capabilities response:';
 /** These stand before a colon, and name neither a host nor a program. */
 const FIELD = raw`(?:sense|key|sk|ascq?|name|address|in|out|cdb|data|status|follows?|scope|type|response|reply|failed|inquiry|transport):`;
 /** Nor is an offset a host, or a disk, or the tool or command that a message starts with. */
-const NO_HOST = raw`${FIELD}|0x|(?:[0-9a-f]{2}|\d[0-9a-f]{0,15})[:\s]|(?:sd[a-z]{1,3}\d?|s[rt]\d|dm-\d{1,5}|mpath[a-z]{1,3}|mpathpersist|scsipr):|\S{1,64} {1,4}(?![\w.-]{1,64}: ).{0,200}Invalid exchange`;
+const NO_HOST = raw`${FIELD}|0x|[0-9a-f]{2}\s|(?:[a-f]0|\d[0-9a-f]{0,15})[:\s]|(?:sd[a-z]{1,3}\d?|s[rt]\d|dm-\d{1,5}|mpath[a-z]{1,3}|mpathpersist|scsipr):|\S{1,64} {1,4}(?![\w.-]{1,64}: ).{0,200}Invalid exchange`;
 
 /** Tried in order, again and again. `host`, `label` and `process` name the speaker. Times and quoting name nobody. */
 export const PREFIXES = [
-  // Mail; dmesg -r, -x, -T and -H; multipath-tools; a terminal's stamps; the journal's long formats.
+  // Mail; dmesg -r, -x, -T and -H; multipath-tools; a terminal's stamps; the journal's long formats and its JSON.
   raw`<\d{1,3}>(?:1 (?=\d{4}-))?|>|&gt;|\||[A-Z]{2,3}>(?<!PS>)|kern {0,4}:[a-z]{3,6} {0,3}:|${UPTIME}|\[ {0,8}[TC]\d{1,8}\]`,
   raw`\[[^\]@]{0,24}\d\d:\d\d[^\]@]{0,24}\]|\d{1,10}\.\d{6} \||${TIME}(?=\s)|MESSAGE=`,
+  raw`\{(?=.{0,4096}"_HOSTNAME" ?: ?"${HOST}")(?=.{0,4096}"_PID" ?: ?"(?<process>\d{1,10})"|).{0,4096}?"MESSAGE" ?: ?(?<opening>")`,
   // A level, after which a fence agent logs the exit code of its tool.
   raw`DEBUG: (?:0 |\d{1,3}  )|(?<level>${LEVEL}):(?! \[ )|\[${LEVEL}\]`,
   // syslog and the journal; RFC 5424; Pacemaker's own log, and how it quotes an agent; a time alone; grep's file.
   raw`${STAMP}(?: \[\d{1,10}\])? ${HOST} {1,12}(?!${FIELD})(?<process>[a-z][\w./@()-]{0,60}(?:\[\d{1,10}\])?):(?!\S)`,
   raw`${STAMP} ${HOST} (?<process>[\w./-]{1,48} (?:-|\d{1,10})) \S{1,32} -(?!\S)`,
   raw`${STAMP} ${HOST} (?<process>[\w-]{1,40}) {0,20}\[\d{1,10}\] \(\S{1,80}\)`,
-  raw`(?:\w{1,40}:\s{1,8})?(?<process>\S{1,120})[ :](?:stderr|stdout|(?:error )?output):? (?<bracket>\[) `,
+  raw`(?:\w{1,40}:\s{1,8})?(?<process>\S{1,120})[ :](?:stderr|stdout|(?:error )?output):? (?<opening>\[) `,
   raw`${STAMP}|(?<process>[\w./-]{1,80}?)(?:[:-]\d{1,9})?[:-](?=${STAMP}|${UPTIME}|(?<=\.(?:txt|log|out)[:\d]{1,11})(?!\d{1,9}:))`,
   raw`(?:${HOST} )?(?<process>kernel|[\w./@()-]{1,60}\[\d{1,10}\]):`,
   // ESXi's processor and world; Linux's device and the tag of its command.

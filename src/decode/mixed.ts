@@ -3,7 +3,7 @@ import { senseShape } from './logged-sense.ts';
 import { replyShape } from './printed-reply.ts';
 import type { PasteRecord } from './records.ts';
 
-export function markMixed(records: readonly PasteRecord[]): void {
+export function markMixed(records: PasteRecord[]): PasteRecord[] {
   const shapes = records
     .filter(({ form }) => form === 'reply' || form === 'sense')
     .map((record) => [record, ...(record.form === 'reply' ? replyShape : senseShape)(record)] as const);
@@ -21,4 +21,5 @@ export function markMixed(records: readonly PasteRecord[]): void {
     waiting.set(family, fill === 'short' ? record : null);
     if (fill === 'short') tangled.add(record.run);
   });
+  return records;
 }

@@ -3,7 +3,7 @@ import { splitLines, type Line } from '../input/text-file.ts';
 import { BREAK, FORMS, LOOSE_PART, PREFIXES, ROOT_PROMPT, WAITS, WRAPS, type Form } from './grammar.ts';
 
 /** `address`, `disk` and `tag` are Linux's H:C:T:L, its name for the disk and the tag of the command. */
-type Named = Partial<Record<'host' | 'label' | 'level' | 'prompt' | 'address' | 'disk' | 'tag' | 'bracket', string>>;
+type Named = Partial<Record<'host' | 'label' | 'level' | 'prompt' | 'address' | 'disk' | 'tag' | 'opening', string>>;
 
 /** The speaker is all the names in the prefixes, and is empty for a bare line. */
 export type PasteLine = Line & Named & { readonly form: Form; readonly speaker: string };
@@ -42,7 +42,7 @@ function afterPrefixes(whole: string): [text: string, named: Named, speaker: str
     speaker += [host, process, label].map((name) => (name ? `${name} ` : '')).join('');
     text = text.slice(match[0].length).trimStart();
   }
-  return [named.bracket ? text.replace(/ ?\]$/, '') : text, named, speaker];
+  return [named.opening ? text.replace(named.opening === '[' ? / ?\]$/ : /(?<!\\)".*/, '') : text, named, speaker];
 }
 
 /** The gaps in a row of hex tell its columns apart. Other gaps say nothing. */

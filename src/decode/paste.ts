@@ -141,10 +141,8 @@ function failure({ misfits: [misfit], warnings }: Contents, others: DecodedReply
 
 export function decodePaste(text: string, file: string, wanted?: ReadingKind): DecodedPart[] {
   const lines = pasteLines(text, file === '-' ? 'standard input' : file);
-  const records = recordsOf(lines);
-  markMixed(records);
   const contents = new Contents(wanted);
-  for (const record of records) contents.add(record, lines.length === 1);
+  for (const record of markMixed(recordsOf(lines))) contents.add(record, lines.length === 1);
   const found = contents.found();
   const shown = found.filter(({ reading }) => !wanted || reading.kind === wanted);
   const others = found.flatMap(({ reading }) => (wanted && reading.kind !== wanted ? [reading] : []));

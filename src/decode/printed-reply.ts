@@ -94,11 +94,11 @@ function fullStatus(text: string, generation: number, interrupted: boolean): Pri
 
 function capabilities(text: string): Printed {
   const value = (name: string): number => Number(new RegExp(`${name}\\)?: (\\d{1,3})\\b`, 'i').exec(text)?.[1]);
+  const set = (name: string): boolean => value(name) > 0;
   const mask = [...text.matchAll(new RegExp(`(${TYPE}): (\\d)`, 'gi'))];
   const needed = ['CRH', 'SIP_C', 'ATP_C', 'PTPL_C', 'PTPL_A', 'TMV', 'Allow Commands'];
-  const lacksMask = value('TMV') > 0 && mask.length !== RESERVATION_TYPES.length;
+  const lacksMask = set('TMV') && mask.length !== RESERVATION_TYPES.length;
   if (lacksMask || needed.some((name) => Number.isNaN(value(name)))) return { lacks: 'lacks some of its lines' };
-  const set = (name: string): boolean => value(name) > 0;
   const offered = mask.filter((entry) => entry[2] !== '0').map((entry) => typeCode(entry[1] ?? ''));
   const types = set('TMV') ? RESERVATION_TYPES.map(({ code }) => code).filter((code) => offered.includes(code)) : null;
   const bits = { rlrC: set('RLR_C'), pirh: false, crh: set('CRH'), sipC: set('SIP_C'), atpC: set('ATP_C') };

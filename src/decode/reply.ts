@@ -68,9 +68,8 @@ export function decodeReading(kind: ReadingKind, bytes: Buffer): Decoding {
   try {
     const [parts, header] = DECODERS[kind](bytes);
     const reading = { kind, bytes, ...parts };
-    const more = 'and more follow. It may lack its header, or be of another kind.';
-    if (header && bytes.subarray(header.length).some(Boolean))
-      throw malformedReply(`The reply states ${header.length} bytes, ${more}`);
+    const tooLong = `The reply states ${header?.length} bytes, and more follow. It may lack its header, or be of another kind.`;
+    if (header && bytes.subarray(header.length).some(Boolean)) throw malformedReply(tooLong);
     if (!header || header.complete) return { reading };
     const error = incompleteReply(`The reply is cut: it states ${header.length} bytes, and has ${bytes.length}.`);
     return { reading, error };

@@ -22,6 +22,8 @@ const LOGGERS = {
   'short-monotonic': (host, n, text) => `[  1${n}.000100] ${host} job[7]: ${text}`,
   'short-delta': (host, n, text) => `[  1${n}.000100 <    0.000${n}0 >] ${host} job[7]: ${text}`,
   'short-unix': (host, n, text) => `17725284${n}.000100 ${host} job[7]: ${text}`,
+  'journalctl -o json': (host, n, text) =>
+    JSON.stringify({ __CURSOR: `s=a${n}`, MESSAGE: text, _PID: '7', _HOSTNAME: host }),
   'pacemaker.log': (host, n, text) =>
     `Mar 03 09:00:${n}.120 ${host} pacemaker-fenced    [90] (log_op_output)  warning: fence_scsi[91] stderr: [ ${text} ]`,
   'corosync.log': (host, n, text) =>
