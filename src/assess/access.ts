@@ -103,6 +103,13 @@ function sharesAccessWith({ sharesAccessByName }: Quirks, { nexus }: Route, othe
   return sharesAccessByName && samePort && isSameHost(nexus.ports[0], other.initiator) === true;
 }
 
+/** Whether the target is likely to take two of our iSCSI sessions for one host. */
+export function countAsOneHost(unit: Unit, now: Snapshot, one: Route, { nexus }: Route): boolean {
+  const [initiator] = nexus.ports;
+  const quirks = likelyQuirksOf(unit.identity, now.capabilities);
+  return initiator?.protocol === 'iscsi' && sharesAccessWith(quirks, one, { initiator, targetPort: nexus.targetPort });
+}
+
 /** The registrations that lose their access on such a target when these others are removed. */
 export function sessionsBarredBy({ unit, now }: Reading, removed: readonly Registration[]): Registration[] {
   if (!quirksOf(unit.identity).sharesAccessByName || !now.reservation) return [];

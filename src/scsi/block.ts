@@ -36,13 +36,6 @@ export const readBlock = (block: Block): ScsiCommand => ({
   dataInLength: block.bytes,
 });
 
-/** `data` is what a read of the block has just given. */
-export function writeBack(block: Block, data: Buffer): ScsiCommand {
-  if (data.length !== block.bytes)
-    throw malformedReply(`A read gave ${data.length} of ${block.bytes} bytes, so the block was not written back.`);
-  return { name: 'WRITE(10)', cdb: cdbOf(0x2a, block), dataOut: data };
-}
-
 /** With BYTCHK 3, as QEMU answers BYTCHK 1 itself. It carries data, without which LIO lets it past a reservation. */
 export function verifyBlock(block: Block): ScsiCommand {
   const cdb = cdbOf(0x2f, block);

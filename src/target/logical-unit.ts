@@ -52,6 +52,8 @@ function requestOf(cdb: Buffer, dataOut: Buffer): Request | Completion {
 }
 
 export class LogicalUnit {
+  /** A test replaces them to give the unit a defect. */
+  rules = { apply, afterNexusLoss };
   private readonly disk = new RamDisk();
   private attentions: Attention[] = [];
   private readonly aborts = new Map<Task, OnAbort>();
@@ -81,7 +83,7 @@ export class LogicalUnit {
   reset(by: Nexus, connected: readonly Nexus[]): void {
     const aborted = this.state.tasks.map((task) => ({ task, notified: this.features.tas && !same(task, by) }));
     this.settle({
-      ...apply(this.features, this.state, by, { kind: 'reset' }),
+      ...this.rules.apply(this.features, this.state, by, { kind: 'reset' }),
       aborted,
       attentions: tell(connected, ASC.logicalUnitReset),
     });
@@ -92,7 +94,7 @@ export class LogicalUnit {
   }
 
   lose(nexus: Nexus): void {
-    this.state = afterNexusLoss(this.state, nexus);
+    this.state = this.rules.afterNexusLoss(this.state, nexus);
     this.attentions = this.attentions.filter(
       (entry) => !same(entry, nexus) || entry.additional !== ASC.logicalUnitReset,
     );
@@ -114,7 +116,7 @@ export class LogicalUnit {
 
     const request = requestOf(cdb, dataOut);
     if (!('kind' in request)) return request;
-    const outcome = apply(this.features, this.state, nexus, request, nacaOf(cdb));
+    const outcome = this.rules.apply(this.features, this.state, nexus, request, nacaOf(cdb));
     this.settle(outcome);
     if (!succeeded(outcome)) return completionOf(outcome);
     if (request.kind === 'pr-in') return this.report(cdb);

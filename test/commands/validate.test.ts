@@ -1,8 +1,16 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { exitCodeOf } from '../../src/output/exit-codes.ts';
+import { start } from '../support/cli.ts';
 import { inProcess } from '../support/in-process.ts';
 import { isChange, practice, withData, withSense, withStatus } from '../support/practice.ts';
+import { startRelay } from '../support/relay.ts';
 import { validated } from '../support/schema.ts';
+
+// The practice target needs no time to see that a session has ended.
+vi.mock('../../src/deadline.ts', async (real) => {
+  const deadline = await real();
+  return { ...deadline, sleep: (milliseconds, signal) => deadline.sleep(Math.min(milliseconds, 5), signal) };
+});
 
 const FREE = { registrants: [], reservation: null };
 const RIVAL = {
@@ -10,6 +18,8 @@ const RIVAL = {
   targetPort: 1,
   key: 0xeen,
 };
+/** For a shorter run. */
+const ONE_TYPE = { features: { types: [6] } };
 const [READ, WRITE] = [0x28, 0x2a];
 
 async function validate(line) {
@@ -37,13 +47,13 @@ test.each([false, true])('the practice target is fit, and keeps its data and APT
   const data = Buffer.alloc(1 << 20, 'some data');
   disk.target.units[0].disk.bytes = Buffer.from(data);
   const { code, named, result, warnings } = await validate(`${disk.url} ${disk.second} --write --yes`);
-  expect([code, result, warnings, named('pass').length]).toEqual([0, 'Fit for fencing.', [], 14]);
+  expect([code, result, warnings, named('pass').length]).toEqual([0, 'Fit for fencing.', [], 17]);
   expect(disk.state()).toMatchObject({ ...FREE, aptpl });
   expect(disk.target.units[0].disk.bytes.equals(data)).toBe(true);
 });
 
 test('without --write nothing is written, and the verdict says what that leaves open', async () => {
-  const disk = await practice();
+  const disk = await practice(ONE_TYPE);
   const opcodes = new Set();
   disk.answer = (cdb, real) => (opcodes.add(cdb[0]), real());
   const { output } = await inProcess(['validate', disk.url, '--yes']);
@@ -70,6 +80,68 @@ test.each([
   expect(disk.state()).toMatchObject(FREE);
 });
 
+test.each(['first', 'last'])('a lax portal is not fit, named %s', async (place) => {
+  const disk = await practice(ONE_TYPE);
+  const execute = disk.target.execute;
+  disk.target.execute = (nexus, address, cdb, dataOut) =>
+    nexus.targetPort === 1 && cdb[0] === WRITE ? withStatus(0) : execute(nexus, address, cdb, dataOut);
+  const urls = place === 'first' ? [disk.url, disk.second] : [disk.second, disk.url];
+  const { code, tests } = await validate(`${urls.join(' ')} --write --yes`);
+  expect([code, tests.find(({ name }) => name === 'type-6').detail]).toEqual([
+    36,
+    expect.stringContaining(`(${disk.url}), which has no key, got GOOD`),
+  ]);
+});
+
+test.each([
+  [1000, 30, 0],
+  [Infinity, 2, 38],
+])('a target that takes no login for %d ms, with --timeout %i, gives exit %i', async (awayMs, timeout, exit) => {
+  const disk = await practice(ONE_TYPE);
+  const relay = await startRelay(disk.url);
+  onTestFinished(relay.close);
+  once(
+    disk,
+    ({ reservation }) => reservation,
+    () => {
+      const back = Date.now() + awayMs;
+      relay.onPdu = () => (Date.now() < back ? 'cut' : undefined);
+    },
+  );
+  const { code, warnings } = await validate(`${relay.url} --yes --timeout ${timeout}`);
+  expect(code).toBe(exit);
+  if (exit === 0) expect([disk.state(), warnings[0].code]).toMatchObject([FREE, 'test-repeated']);
+});
+
+test.each([
+  ['clear', []],
+  ['evict', [RIVAL]],
+])('the keys of a run that was killed are named, with the %s that removes them', async (verb, others) => {
+  const disk = await practice();
+  const run = start(`validate ${disk.url} --yes`);
+  disk.answer = (_, real) => {
+    if (!disk.state().reservation || disk.keys().length < 2) return real();
+    run.child.kill('SIGKILL');
+    return withStatus(8);
+  };
+  await run.done;
+  disk.answer = (_, real) => real();
+  const keys = disk.keys();
+  disk.set({ registrants: [...disk.state().registrants, ...others] });
+
+  const { code, error } = await validate(`${disk.url} --yes`);
+  expect([code, error.message]).toEqual([36, expect.stringContaining(`own keys 0x${keys[0]} and 0x${keys[1]}`)]);
+  expect(error.message.includes('in use')).toBe(others.length > 0);
+  const words = /with `scsipr ([^`]* --yes)`/.exec(error.hint)[1].split(' ');
+  expect([words[0], exitCodeOf((await inProcess(words)).document)]).toEqual([verb, 0]);
+  expect(disk.state().registrants).toMatchObject(others);
+});
+
+test("the temporary key of another command is not taken for validate's", async () => {
+  const disk = await practice({ state: { registrants: [{ ...RIVAL, key: 0x7363736970724556n }] } });
+  expect((await validate(`${disk.url} --yes`)).error.message).toMatch(/^The disk is in use: [^.]*\. Nothing/);
+});
+
 test('two gateways that share no state fail, and both are left free', async () => {
   const disks = [await practice(), await practice()];
   const { code, named, error } = await validate(`${disks[0].url} ${disks[1].url} --yes --write`);
@@ -79,7 +151,7 @@ test('two gateways that share no state fail, and both are left free', async () =
 });
 
 test('a signal leaves the disk free, with APTPL as it was', async () => {
-  const disk = await practice();
+  const disk = await practice(ONE_TYPE);
   once(
     disk,
     ({ aptpl }) => aptpl,
@@ -89,18 +161,11 @@ test('a signal leaves the disk free, with APTPL as it was', async () => {
   expect(disk.state()).toMatchObject({ ...FREE, aptpl: false });
 });
 
-test.each([
-  ['under an all registrants type', (_, { reservation }) => reservation?.type === 7],
-  [
-    'just before the CLEAR',
-    ({ sent }, { reservation }) =>
-      reservation && sent.filter(({ cdb }) => cdb[1] === 5).length === 4 && reservation.type === 5,
-  ],
-])('a rival that registers %s keeps its key, and gets no reservation of ours', async (_, when) => {
+test('a rival that registers under an all registrants type keeps its key, and gets no reservation of ours', async () => {
   const disk = await practice();
   once(
     disk,
-    (state) => when(disk, state),
+    ({ reservation }) => reservation?.type === 7,
     () => admitRival(disk),
   );
   expect(await validate(`${disk.url} --yes`)).toMatchObject({ code: 36, error: { code: 'guard-refused' } });
@@ -120,9 +185,9 @@ test('a rival that reserves keeps its reservation', async () => {
 });
 
 test('a rival that registers as the CLEAR is on its way is reported', async () => {
-  const disk = await practice();
+  const disk = await practice(ONE_TYPE);
   disk.answer = (cdb, real) => {
-    if (isChange(cdb, 3)) disk.set({ generation: admitRival(disk).state.generation + 1 });
+    if (isChange(cdb, 3) && disk.keys().length === 2) disk.set({ generation: admitRival(disk).state.generation + 1 });
     return real();
   };
   expect((await validate(`${disk.url} --yes`)).error.message).toContain('may have lost its key');

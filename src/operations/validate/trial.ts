@@ -1,196 +1,180 @@
-/** Sends each step to both the disk and the model, and stops where they differ or another host appears. */
+/** One test with one pair of hosts. It sends each step to both the disk and the model, and stops where they differ. */
 import type { Deadline } from '../../deadline.ts';
 import type { Path } from '../../device/path.ts';
-import { quirksOf } from '../../device/quirks.ts';
-import { persistentIn, type Snapshot } from '../../device/state/snapshot.ts';
-import { asScsiprError, interrupted, ScsiprError } from '../../errors.ts';
+import { likelyQuirksOf } from '../../device/quirks.ts';
+import type { Snapshot } from '../../device/state/snapshot.ts';
+import { asScsiprError, interrupted } from '../../errors.ts';
 import { apply, type Request } from '../../model/apply.ts';
 import { ALL_FEATURES } from '../../model/features.ts';
 import type { Outcome } from '../../model/outcome.ts';
-import { EMPTY, holderKey, type State } from '../../model/state.ts';
-import {
-  conflicted,
-  describeVerdict,
-  isCommunicationFailure,
-  refusalError,
-  succeeded,
-  type Answer,
-} from '../../scsi/answer.ts';
-import { middleBlock, READ_CAPACITY, readBlock, writeBack, type Block } from '../../scsi/block.ts';
-import type { ScsiCommand } from '../../scsi/command.ts';
+import { EMPTY, type Nexus, type State } from '../../model/state.ts';
+import { describeVerdict, succeeded, type Answer } from '../../scsi/answer.ts';
+import type { Block } from '../../scsi/block.ts';
 import { formatKey } from '../../scsi/key.ts';
-import { persistentReserveOut, type PrOut } from '../../scsi/pr-out.ts';
-import { isAllRegistrants } from '../../scsi/reservation-type.ts';
-import { capitalised, listOf } from '../../text.ts';
-import { TransportError } from '../../transport/transport.ts';
+import { prOutName, type PrOut } from '../../scsi/pr-out.ts';
 import { within, type Run } from '../run/context.ts';
-import { readThrough, foreignIn, type Host, type Setup } from './setup.ts';
-
-/** The disk did not do what the model does. */
-export class Deviation extends Error {
-  constructor(
-    message: string,
-    readonly answer?: Answer,
-  ) {
-    super(message);
-  }
-}
+import { answersAsDue, describeDue, describeSeen, describeStep, Deviation, isRefusal } from './deviation.ts';
+import type { Host, Pair, SessionEnd } from './hosts.ts';
+import type { Lookout } from './lookout.ts';
+import { outlastOutage } from './outage.ts';
+import type { Setup } from './setup.ts';
 
 /** After a signal, how long a command under way may still take. */
 const GRACE_MS = 4000;
 
-export const rivalError = (what: string): ScsiprError =>
-  new ScsiprError(
-    'guard-refused',
-    `Another host is using the disk, so the tests stopped: ${what}.`,
-    'Find it with `scsipr status`, and test a disk that no other host uses.',
-  );
+/** What all the trials of a run share. */
+export interface Bench {
+  readonly setup: Setup;
+  readonly run: Run;
+  readonly lookout: Lookout;
+  /** Whether the user allows writes. */
+  readonly writes: boolean;
+  /** The types that a disk without a type mask has turned down. */
+  readonly declined: Set<number>;
+  /** Whether the disk has rightly refused any I/O. */
+  enforced: boolean;
+  /** The block that is read and written, once the disk has told its size. */
+  block?: Block;
+}
 
+const nexusOf = ({ key }: Host): Nexus => ({
+  initiator: { protocol: 'iscsi', name: formatKey(key), isid: null },
+  targetPort: 1,
+});
+
+/** It starts on a free disk. */
 export class Trial {
+  readonly setup: Setup;
+  readonly lookout: Lookout;
+  readonly hosts: readonly Host[];
   /** The paths that must show each change. */
   pathsToCompare: readonly Path[];
-  /** The last reading through host A. */
-  now: Snapshot;
+  /** Of the paths that were read last. */
+  readings: ReadonlyMap<Path, Snapshot> = new Map();
   /** The type of the reservation that our hosts may hold. */
   reserved: number | null = null;
-  /** Whether a change was sent, and whether one may be carried out yet. */
+  /** Whether a change was sent. */
   touched = false;
-  pending = false;
-  /** Whether the disk has rightly refused any I/O. */
-  enforced = false;
   private state: State = EMPTY;
-  private block: Block | undefined;
+  /** The hosts whose sessions have ended. A command from one would log it in again. */
+  readonly away = new Set<Host>();
+  /** Whether nothing has been sent since the last reading. */
+  private justRead = false;
 
   constructor(
-    readonly setup: Setup,
-    private readonly run: Run,
-    readonly writes: boolean,
+    readonly bench: Bench,
+    { holder, other, third }: Pair,
   ) {
-    [this.pathsToCompare, this.now] = [setup.paths, setup.first];
+    [this.setup, this.lookout, this.pathsToCompare] = [bench.setup, bench.lookout, bench.setup.paths];
+    this.hosts = third ? [holder, other, third] : [holder, other];
   }
 
-  /** For a disk that has been made free. */
-  begin(): void {
-    [this.state, this.pathsToCompare, this.reserved] = [EMPTY, this.setup.paths, null];
-  }
-
-  register(host: Host, aptpl = this.setup.first.capabilities?.ptplA): Promise<void> {
-    return this.change(host, { action: 'register', key: 0n, serviceActionKey: host.key, aptpl });
+  /** A host's key, unless `fields` has another. APTPL stays as it was found. */
+  register(host: Host, fields: Partial<PrOut> = {}): Promise<void> {
+    const aptpl = this.setup.first.capabilities?.ptplA;
+    return this.change(host, { action: 'register', key: 0n, serviceActionKey: host.key, aptpl, ...fields });
   }
 
   unregister(host: Host): Promise<void> {
-    return this.change(host, { action: 'register', aptpl: this.setup.first.capabilities?.ptplA });
+    return this.register(host, { key: host.key, serviceActionKey: 0n });
+  }
+
+  /** For the last host with a key. An all registrants reservation is released first, or it could pass to a rival. */
+  async leave(host: Host): Promise<void> {
+    const { reservation } = this.state;
+    if (reservation && !reservation.holder) await this.change(host, { action: 'release', type: reservation.type });
+    await this.unregister(host);
   }
 
   /** Reads, sends and reads back. */
   async change(host: Host, fields: Omit<PrOut, 'key'> & Partial<PrOut>): Promise<void> {
     const request = { key: host.key, ...fields };
-    const command = persistentReserveOut(request);
-    const expected = this.predict(host, { kind: 'pr-out', ...request });
+    const due = this.predict(host, { kind: 'pr-out', ...request });
+    const [before = null, after = null] = [this.state.reservation?.type, due.state.reservation?.type];
+    if (!this.justRead) await this.glance(host);
+    [this.touched, this.reserved] = [true, before ?? after];
+    const answer = await this.timed((deadline, signal) => this.lookout.change(host.path, request, deadline, signal));
+    this.reserved = succeeded(answer) ? after : before;
+    await (due.rule && isRefusal(answer) ? this.glance(host) : this.readEveryPath());
+    const name = prOutName(request.action);
+    this.judge(host, name, answer, due, request.action === 'register-and-move');
+    this.state = due.state;
+    this.compare(`After ${name} from ${host.name}`);
+  }
+
+  /** Reads, and checks that every path still shows the state that is due. */
+  async look(when: string): Promise<void> {
     await this.readEveryPath();
-    const [{ generation }, { reserved }] = [this.now, this];
-    const reserves = request.action === 'reserve' && succeeded(expected);
-    if (reserves) this.reserved = request.type ?? null;
-    this.touched = true;
-    const answer = await this.send(host, command).catch((error: unknown) => {
-      this.pending ||= error instanceof TransportError && error.sent && error.code === 'timeout';
-      throw error;
-    });
-    if (reserves && !succeeded(answer)) this.reserved = reserved;
-    if (['release', 'clear'].includes(request.action) && succeeded(answer)) this.reserved = null;
-    const readings = await this.readEveryPath();
-    // No CLEAR is conditional. Only the generation shows a key that came after the last reading.
-    if (request.action === 'clear' && generation !== null && (this.now.generation ?? 0) > generation + 1)
-      throw rivalError('it made a change just as CLEAR was sent, and may have lost its key to it');
-    const excused =
-      quirksOf(this.setup.unit.identity).notReadyForConflict &&
-      expected.rule === 'not-registered' &&
-      isCommunicationFailure(answer);
-    if (!excused) this.judge(host, command, answer, expected);
-    this.state = expected.state;
-    const { registrants, reservation } = this.state;
-    const due = this.describe(
-      registrants.map(({ key }) => key),
-      reservation && { type: reservation.type, key: holderKey(this.state) },
+    this.compare(when);
+  }
+
+  /** Nothing is sent through its path until `logIn`. */
+  async endSession(host: Host, how: SessionEnd): Promise<void> {
+    this.away.add(host);
+    this.lookout.forgetGenerations();
+    await this.timed(async () => host.endSession?.(how));
+  }
+
+  async logIn(host: Host): Promise<void> {
+    this.away.delete(host);
+    this.lookout.forgetGenerations();
+    await this.look(`After a new login of ${host.name}`);
+  }
+
+  /** After an outage, waits until every path answers again. */
+  async awaitEveryPath(): Promise<void> {
+    const { lookout, setup } = this;
+    await this.timed((deadline, signal) =>
+      outlastOutage(() => lookout.readAll(setup.paths, deadline), deadline, signal),
     );
-    for (const [path, now] of readings) {
-      const seen = this.describe(
-        (now.registrations ?? []).map(({ key }) => key),
-        persistentIn(now),
-      );
-      const viewer = this.setup.hosts.find((each) => each.path === path)?.name ?? path.name;
-      if (seen !== due && this.pathsToCompare.includes(path))
-        throw new Deviation(`After ${command.name} from ${host.name}, ${viewer} sees ${seen}. It should see ${due}.`);
-    }
   }
 
-  /** Tries real I/O from `host`. `reader` is one that may read, for the bytes to write back. */
-  async tryAccess(host: Host, reader: Host): Promise<void> {
-    this.block ??= middleBlock(await this.fetch(reader, READ_CAPACITY));
-    await this.attempt(host, readBlock(this.block));
-    if (!this.writes) return;
-    await this.readEveryPath();
-    await this.attempt(host, writeBack(this.block, await this.fetch(reader, readBlock(this.block))));
-  }
-
-  private async fetch(host: Host, command: ScsiCommand): Promise<Buffer> {
-    return (await this.attempt(host, command)).data;
-  }
-
-  private async attempt(host: Host, command: ScsiCommand): Promise<Answer> {
-    const expected = this.predict(host, { kind: 'other', cdb: command.cdb });
-    const answer = await this.send(host, command);
-    // Another host's doing is no fault of the disk, and a bad or protected block says nothing of reservations.
-    if (answer.status !== expected.status) await this.readEveryPath();
-    if (succeeded(expected) && !succeeded(answer) && !conflicted(answer)) throw refusalError(command.name, answer);
-    this.judge(host, command, answer, expected);
-    this.enforced ||= conflicted(answer);
-    return answer;
-  }
-
-  private predict(host: Host, request: Request): Outcome {
-    const initiator = { protocol: 'iscsi', name: formatKey(host.key), isid: null } as const;
-    return apply(ALL_FEATURES, this.state, { initiator, targetPort: 1 }, request);
-  }
-
-  private judge(host: Host, command: ScsiCommand, answer: Answer, expected: Outcome): void {
-    if (succeeded(expected) ? succeeded(answer) : answer.status === expected.status) return;
-    const under = this.state.reservation ? `under type ${this.state.reservation.type}, ` : '';
-    const who = `${host.name}${expected.rule === 'not-registered' ? ', which has no key,' : ''}`;
-    const said = `${command.name} from ${who} got ${describeVerdict(answer)}`;
-    throw new Deviation(`${capitalised(under + said)}. It should get ${describeVerdict(expected)}.`, answer);
-  }
-
-  /** Some arrays list a key once for each port, and some name a holder under the all registrants types. */
-  private describe(keys: readonly bigint[], held: { type: number; key: bigint } | null): string {
-    const owner = (key: bigint): string =>
-      ['A', 'B'][this.setup.hosts.findIndex((host) => host.key === key)] ?? formatKey(key);
-    const owners = [...new Set(keys.map(owner))].sort();
-    const listed = owners.length > 0 ? listOf(owners.map((name) => `${name}'s key`)) : 'no key';
-    if (!held) return `${listed}, with no reservation`;
-    return `${listed}, with type ${held.type} held by ${isAllRegistrants(held.type) ? 'all' : owner(held.key)}`;
-  }
-
-  private async readEveryPath(): Promise<Map<Path, Snapshot>> {
-    const { unit, paths, hosts } = this.setup;
-    const readings = new Map(
-      await this.timed((deadline) =>
-        Promise.all(paths.map(async (path) => [path, await readThrough(unit, path, deadline)] as const)),
-      ),
-    );
-    const foreign = new Set([...readings.values()].flatMap((now) => foreignIn(now, hosts)));
-    if (foreign.size > 0) throw rivalError(`${listOf([...foreign])} appeared`);
-    this.now = readings.get(hosts[0].path) ?? this.now;
-    return readings;
-  }
-
-  private send({ path }: Host, command: ScsiCommand): Promise<Answer> {
-    return this.timed((deadline) => path.send(command, deadline, this.run.signal));
-  }
-
-  private async timed<T>(work: (deadline: Deadline) => Promise<T>): Promise<T> {
-    const { run } = this;
+  /** Work on the disk, within the timeout. No signal has come when it starts. */
+  async timed<T>(work: (deadline: Deadline, signal: AbortSignal) => Promise<T>): Promise<T> {
+    const { run } = this.bench;
     if (run.signal.aborted) throw interrupted();
-    return within(run.timeoutMs, GRACE_MS, run, work).catch((error: unknown) => Promise.reject(asScsiprError(error)));
+    this.justRead = false;
+    return within(run.timeoutMs, GRACE_MS, run, (deadline) => work(deadline, run.signal)).catch((error: unknown) =>
+      Promise.reject(asScsiprError(error)),
+    );
+  }
+
+  predict(host: Host, request: Request): Outcome {
+    return apply(ALL_FEATURES, this.state, nexusOf(host), request);
+  }
+
+  /** Throws unless the answer is the one that is due. */
+  judge(host: Host, commands: string, answer: Answer, due: Outcome, optional = false): void {
+    const { unit, first } = this.setup;
+    if (answersAsDue(answer, due, likelyQuirksOf(unit.identity, first.capabilities), optional)) return;
+    const step = describeStep(commands, host, due, this.state);
+    throw new Deviation(`${step} got ${describeVerdict(answer)}. It should get ${describeVerdict(due)}.`, answer);
+  }
+
+  /** Reads through one host's path, where nothing should have changed. It throws if a rival has been seen. */
+  async glance({ path }: Host): Promise<void> {
+    this.take(new Map([[path, await this.timed((deadline) => this.lookout.read(path, deadline, true))]]));
+  }
+
+  private async readEveryPath(): Promise<void> {
+    const paths = this.setup.paths.filter((path) => ![...this.away].some((host) => host.path === path));
+    this.take(await this.timed((deadline) => this.lookout.readAll(paths, deadline)));
+  }
+
+  private take(readings: ReadonlyMap<Path, Snapshot>): void {
+    const { rival } = this.lookout;
+    if (rival) throw rival;
+    [this.readings, this.justRead] = [readings, true];
+  }
+
+  private compare(when: string): void {
+    const { hosts } = this.setup;
+    const due = describeDue(hosts, this.state);
+    for (const [path, now] of this.readings) {
+      const seen = describeSeen(hosts, now);
+      const viewer = hosts.find((host) => host.path === path)?.name ?? path.name;
+      if (seen !== due && this.pathsToCompare.includes(path))
+        throw new Deviation(`${when}, ${viewer} sees ${seen}. It should see ${due}.`);
+    }
   }
 }

@@ -106,6 +106,10 @@ export class Link {
     await this.session?.logOut(deadline);
   }
 
+  hangUp(): void {
+    this.session?.hangUp();
+  }
+
   /** Closes for good. Once the identity's lock is free, another login could evict the run that took it. */
   async retire(deadline: Deadline): Promise<void> {
     this.retired = true;

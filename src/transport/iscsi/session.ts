@@ -115,6 +115,11 @@ export class Session {
     this.connection.destroy(connectionLost('The iSCSI session was logged out'));
   }
 
+  /** Ends it without a logout, as a host that crashes does. */
+  hangUp(): void {
+    this.connection.destroy(connectionLost('The iSCSI connection was closed'));
+  }
+
   /** No new request may follow a logout, or the target's wish for one (RFC 7143 11.14 and 11.9.1). */
   private leave(when: 'when-idle' | 'now'): void {
     if (this.leaving !== 'now') this.leaving = when;

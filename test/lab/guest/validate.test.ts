@@ -14,7 +14,7 @@ test('LIO is fit by URL and through a map, and its data is unchanged', async () 
   const sum = () => must('dd if=/var/tmp/disk0.img bs=1M skip=31 count=2 status=none | cksum');
   const before = await sum();
   const url = await json(`validate ${lioUrl()} --write --yes`);
-  expect([url.device.error, named(url.device, 'pass').length]).toEqual([undefined, 14]);
+  expect([url.device.error, named(url.device, 'pass').length]).toEqual([undefined, 17]);
   const map = await inGuest('validate /dev/mapper/mpatha --write --yes');
   expect([map.device.error, named(map.device, 'skipped')]).toEqual([undefined, ['new-login']]);
   expect([await sum(), await seenBySgPersist()]).toEqual([before, { keys: [], holder: null, type: null }]);
@@ -24,6 +24,22 @@ test('two devices are fit, and no abort goes through the loopback fabric', async
   const { code, device } = await inGuest('validate $DISK_SAS $DISK_B1 --yes');
   expect([code, named(device, 'skipped')]).toEqual([0, ['writes', 'preempt-and-abort', 'new-login']]);
   expect(device.result).toMatch(/Not proven: .*PREEMPT AND ABORT/);
+});
+
+test('two sessions of one name on one portal group are not two hosts', async () => {
+  const target = 'iqn.2003-01.org.example:twins';
+  const listed = await must(`add_backstore twins 5ca1ab1e-0032-4000-8000-000000000000
+    add_portal_group ${target} 1 3260 twins
+    one=$(attach_disks host-a ${target} 127.0.0.1:3260,1 0); before=$(ls /sys/class/iscsi_session)
+    iscsiadm -m session -r $(basename $(readlink -f /sys/block/\${one#/dev/}/device/../..) | tr -dc 0-9) -o new >/dev/null
+    echo $one $(disk_below "/sys/class/iscsi_session/$(ls /sys/class/iscsi_session | grep -vxF "$before")/device/target*")`);
+  onTestFinished(() => must(`detach ${target}; remove_target ${target}; rm /var/tmp/twins.img`));
+  const [one, twin] = listed.trim().split(/\s+/);
+  for (const devices of [`${one} ${twin}`, `iscsi://127.0.0.1/${target}/0 ${one}`]) {
+    const { code, device } = await inGuest(`validate ${devices} --write --yes`);
+    expect([code, device.error?.code, device.tests]).toEqual([36, 'guard-refused', []]);
+    expect(device.error.message).toContain('are not two hosts');
+  }
 });
 
 test('a disk that is mounted or open through another path is refused, by URL too', async () => {
