@@ -186,13 +186,18 @@ describe('a rival at any step', () => {
       ({ error }, disk, label) => keptWrite(disk) || expect(error?.message, label).toContain('was written back'),
     ));
 
-  test('is told of its APTPL though the connection drops too', () =>
+  test.each([
+    ['REGISTER', 0, 37],
+    ['CLEAR', 3, 1],
+  ])('is told of a %s though the connection drops too', (_, action, stride) =>
     atAnyStep(
-      (cdb) => isChange(cdb, 0),
+      (cdb) => isChange(cdb, action),
       (disk, real) => {
         comes(disk, real);
         throw lostConnection(true);
       },
       keptOrTold,
-    ));
+      stride,
+    ),
+  );
 });

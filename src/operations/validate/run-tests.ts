@@ -40,7 +40,6 @@ async function runTrial(test: Test, pair: Pair, bench: Bench, results: Results):
       return lookout.rival ?? error;
     });
     const broken = outcome instanceof Error && !(outcome instanceof Deviation) && isOutage(outcome);
-    if (broken) lookout.forgetGenerations();
     if (trial.touched) results.leftover = await restore(trial, run.timeoutMs);
     if (outcome instanceof Error && run.signal.aborted) return interrupted();
     if (!broken || results.leftover || lookout.rival || attempt === ATTEMPTS) return outcome;
