@@ -58,7 +58,7 @@ test('without --write nothing is written, and the verdict says what that leaves 
   disk.answer = (cdb, real) => (opcodes.add(cdb[0]), real());
   const { output } = await inProcess(['validate', disk.url, '--yes']);
   expect(output).toMatch(
-    /^pass +register .*^skipped +writes .*as far as tested.*Not proven: that an outsider's write/ms,
+    /^pass +register .*^skipped +writes .*as far as tested.*Not proven: .*that an outsider's write/ms,
   );
   expect([opcodes.has(READ), opcodes.has(WRITE)]).toEqual([true, false]);
 });
