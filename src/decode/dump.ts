@@ -50,9 +50,8 @@ const FITS: Readonly<Record<ReadingKind, (bytes: Buffer) => Fit>> = {
     const fits = [listFit(bytes, 16)];
     if (fits[0] === 'no') return 'no';
     const length = bytes.readUInt32BE(4);
-    for (let at = 8; at + 16 <= Math.min(bytes.length, 8 + length); at += 16) {
+    for (let at = 8; at + 16 <= Math.min(bytes.length, 8 + length); at += 16)
       fits.push(reservationFit(bytes.subarray(at, at + 16), length === 16));
-    }
     return fits.includes('no') ? 'no' : fits.includes('odd') ? 'odd' : 'fits';
   },
   capabilities(bytes) {

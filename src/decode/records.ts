@@ -106,6 +106,8 @@ export function recordsOf(lines: readonly PasteLine[]): PasteRecord[] {
       if (last) last.next = turn.last;
       turn.label = own === 'dump' || form === 'heading' ? null : (printedLabel(text) ?? turn.label);
     };
+    // Linux reuses a tag, and logs a command's result before its sense and the CDB after it.
+    if (address && /\bResult: |^CDB:/.test(text)) turn.sense = undefined;
     const inFullStatus = form === 'part' && /^PR generation ?= ?\w{1,10}(?: Key|$)/.test(reply?.lines[0].text ?? '');
     if (form === 'command') {
       // A command that ends in & is still running.

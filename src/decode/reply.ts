@@ -12,6 +12,7 @@ import type { DecodedReply, Decoding } from './result.ts';
 
 export const READING_KINDS = [...PR_IN_ACTIONS, 'sense', 'transport-id'] as const;
 export type ReadingKind = (typeof READING_KINDS)[number];
+export type Parts = Omit<DecodedReply, 'kind' | 'bytes'>;
 
 export const NOBODY = { initiator: null, targetPort: null } as const;
 const SPC2 = { kind: 'spc2', heldHere: null, path: null } as const;
@@ -23,8 +24,6 @@ function heldBy(descriptor: StatusDescriptor): ReportedReservation {
   const holder = isAllRegistrants(type) ? { key: 0n, ...NOBODY } : { key, initiator, targetPort };
   return { kind: 'persistent', scope, type, element: null, ...holder };
 }
-
-export type Parts = Omit<DecodedReply, 'kind' | 'bytes'>;
 
 export const keyParts = (generation: number, keys: readonly bigint[]): Parts => ({
   generation,

@@ -123,6 +123,13 @@ describe('on one host', () => {
     for (const text of [lines, lines.join(' ')]) expect(answers(text)).toEqual(['6/42/5', '5/36/0']);
   });
 
+  test.each(['CDB: 2a 00 00 00 00 00', 'FAILED Result: hostbyte=DID_OK'])('a tag is used again after "%s"', (line) => {
+    const [[key], [, code]] = [sense(...ATTENTION), sense(...ILLEGAL)];
+    const lines = [key, `sd 3:0:0:1: [sdb] tag#1 ${line}`, code];
+    expect(answers(lines)).toEqual(['6']);
+    expect(decoded(lines)[0].warnings[0].code).toBe('left-out');
+  });
+
   test('without tags, neither key gets a code', () => {
     const lines = interleaved(bare, sense(...ATTENTION, 'sd 3:0:0:1:'), sense(...ILLEGAL, 'sd 3:0:0:1:'));
     for (const text of [lines, lines.slice(0, 3)]) {
