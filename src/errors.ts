@@ -1,6 +1,7 @@
 import { publishBug } from './bug-stacks.ts';
+import type { WarningCode } from './warning-codes.ts';
 
-/** Every way in which scsipr fails. Scripts match on these, so none is ever renamed. */
+/** Every way in which scsipr fails. Scripts match on these, so none is ever renamed. docs/codes.md explains them. */
 export type ErrorCode =
   | 'usage'
   | 'not-ready'
@@ -49,7 +50,8 @@ export type ErrorCode =
   | 'internal';
 
 export interface Warning {
-  readonly code: string;
+  /** An error that does not decide the result is a warning too. */
+  readonly code: WarningCode | ErrorCode;
   readonly message: string;
 }
 

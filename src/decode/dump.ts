@@ -126,8 +126,7 @@ export function decodeDump(kind: ReadingKind, bytes: Buffer, shown: boolean): De
   const unfit = (message: string, hint: string): ScsiprError => new ScsiprError('malformed-reply', message, hint);
   const refused = (why: string, hint = RECHECK): Decoding => ({ reading: { kind, bytes }, error: unfit(why, hint) });
   const notThis = `These bytes are not ${KIND_NAMES[kind]}.`;
-  if (bytes.length === 10 && (bytes[0] === 0x5e || bytes[0] === 0x5f))
-    return refused(`${notThis} They look like a CDB.`);
+  if (bytes.length === 10 && [0x5e, 0x5f].includes(bytes[0] ?? 0)) return refused(`${notThis} They look like a CDB.`);
   // A TransportID and the capabilities have so little structure that most bytes can be decoded as one.
   const loose = kind === 'transport-id' || kind === 'capabilities';
   if (others.length > 0 && !shown && (fit === 'no' || (fit === 'odd' && loose)))

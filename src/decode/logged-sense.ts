@@ -3,6 +3,7 @@ import { additionalSenseName, decodeSense, startsAsSense, statedSenseLength, typ
 import { ADDITIONAL_SENSE, SENSE_KEY_NAMES } from '../scsi/sense-codes.ts';
 import { statusName } from '../scsi/status.ts';
 import { hexByte } from '../text.ts';
+import type { WarningCode } from '../warning-codes.ts';
 import { SENSE } from './grammar.ts';
 import { replyBytes } from './hex-dump.ts';
 import { deviceIn } from './logged-conflicts.ts';
@@ -71,7 +72,7 @@ export class SenseLog {
   private readonly open = new Map<string, number>();
   private readonly cut = new Set<string>();
 
-  constructor(private readonly warn: (line: PasteLine, problem: string, code?: string) => void) {}
+  constructor(private readonly warn: (line: PasteLine, problem: string, code?: WarningCode) => void) {}
 
   /** Whether each line of the record was a triple. */
   addTriples(record: PasteRecord, expected: boolean): boolean {

@@ -63,7 +63,7 @@ class Contents {
   }
 
   /** A log repeats itself, so most warnings come once. Each of the first lines that are left out has its own. */
-  private warn({ where }: PasteLine, problem: string, code = 'left-out'): void {
+  private warn({ where }: PasteLine, problem: string, code: Warning['code'] = 'left-out'): void {
     const more = this.warnings.size >= MOST_WARNINGS && code === 'left-out';
     const key = more ? code : code === 'left-out' ? where : problem;
     const message = `${where}: ${more ? 'more is left out from here on' : problem}.`;
@@ -148,11 +148,11 @@ export function decodePaste(text: string, file: string, wanted?: ReadingKind): D
   const others = found.flatMap(({ reading }) => (wanted && reading.kind !== wanted ? [reading] : []));
   if (shown.length === 0) return [{ warnings: [], ...failure(contents, others, wanted), device: file }];
   const message = `The input also holds ${listOf([...new Set(others.map(nameOf))])}. Leave out KIND to see it all.`;
-  const warnings = [...contents.warnings.values(), ...(others.length > 0 ? [{ code: 'left-out', message }] : [])];
+  if (others.length > 0) contents.warnings.set(message, { code: 'left-out', message });
   const hosts = new Set(shown.flatMap(({ record }) => record?.host ?? []));
-  return shown.map(({ record, ...findings }, index) => {
+  return shown.map(({ record, warnings = [], ...findings }, index) => {
     const host = record?.host && hosts.size > 1 ? ` (${record.host})` : '';
     const device = record && shown.length > 1 ? record.lines[0].where + host : file;
-    return { ...findings, device, warnings: [...(findings.warnings ?? []), ...(index === 0 ? warnings : [])] };
+    return { ...findings, device, warnings: index === 0 ? [...warnings, ...contents.warnings.values()] : warnings };
   });
 }

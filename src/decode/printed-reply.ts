@@ -1,5 +1,5 @@
 /** A reply that sg_persist or mpathpersist has put into words. Its lines are joined, as mail and web pages rewrap them. */
-import { incompleteReply, ScsiprError } from '../errors.ts';
+import { incompleteReply, ScsiprError, type Warning } from '../errors.ts';
 import type { StatusDescriptor } from '../scsi/pr-in.ts';
 import { RESERVATION_TYPES } from '../scsi/reservation-type.ts';
 import { ADDRESSED, iscsiPort, isShowable, type TransportId } from '../scsi/transport-id.ts';
@@ -134,8 +134,8 @@ export function printedReply(record: PasteRecord): Decoding {
   const reading = { kind, bytes: Buffer.alloc(0), inWords: true };
   if (record.mixed || (spare && !(record.interrupted && lacks)))
     return { reading, error: new ScsiprError('incomplete-reply', MIXED, 'Run each command alone, and paste it all.') };
-  const notes = Object.entries({ 'text-in-doubt': doubt, 'left-out': leftOut });
-  const warnings = notes.flatMap(([code, message]) => (message ? [{ code, message }] : []));
+  const warnings: Warning[] = doubt ? [{ code: 'text-in-doubt', message: doubt }] : [];
+  if (leftOut) warnings.push({ code: 'left-out', message: leftOut });
   const error = lacks ? incompleteReply(`The reply ${lacks}.`) : undefined;
   return { reading: { ...reading, ...parts }, warnings, error };
 }

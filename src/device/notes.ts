@@ -5,7 +5,7 @@ export class Notes {
   private warnings: Warning[] = [];
   private attentions: string[] = [];
 
-  warn(code: string, message: string): void {
+  warn(code: Warning['code'], message: string): void {
     if (!this.warnings.some((warning) => warning.message === message)) this.warnings.push({ code, message });
   }
 

@@ -1,4 +1,5 @@
 /** `status --prometheus`: the text format that node_exporter's textfile collector reads. */
+import type { Warning } from '../errors.ts';
 import { groupBy } from '../group-by.ts';
 import type { DeviceDocument } from './document.ts';
 import { safeLine } from './safe-text.ts';
@@ -15,7 +16,8 @@ interface Metric {
   readonly samples: (device: DeviceDocument) => readonly Sample[];
 }
 
-const warned = ({ warnings }: DeviceDocument, code: string): boolean => warnings.some((entry) => entry.code === code);
+const warned = ({ warnings }: DeviceDocument, code: Warning['code']): boolean =>
+  warnings.some((entry) => entry.code === code);
 
 /** Paths that disagree show no one state. */
 const isUp = (device: DeviceDocument): boolean => device.ok && !warned(device, 'paths-disagree');

@@ -15,7 +15,7 @@ import type { Replies, Survey } from './survey.ts';
 function warningsOn(replies: Replies, spc2OnTop: boolean): Warning[] {
   const { keys, reservation, fullStatus } = replies;
   const missing = fullStatus ? undescribed(keys.keys, descriptorsIn(replies)).length : 0;
-  const candidates: [boolean, string, string][] = [
+  const candidates: [boolean, Warning['code'], string][] = [
     [!keys.complete, 'reply-cut', `READ KEYS was cut: ${keys.keys.length} of ${(keys.length - 8) / 8} keys arrived.`],
     [missing > 0, 'reply-cut', `READ FULL STATUS was cut, so the initiator of ${count(missing, 'key')} is unknown.`],
     [

@@ -4,7 +4,7 @@ import { listedKeys } from '../../assess/listed-keys.ts';
 import type { DeviceAddress } from '../../device/address.ts';
 import { notSupportedError } from '../../device/state/read-reply.ts';
 import { isListed, stateOf } from '../../device/state/snapshot.ts';
-import { ScsiprError } from '../../errors.ts';
+import { ScsiprError, type Warning } from '../../errors.ts';
 import { formatKey } from '../../scsi/key.ts';
 import type { Run } from '../run/context.ts';
 import { eachUnit } from '../run/each-unit.ts';
@@ -25,7 +25,7 @@ export function keyStatus(addresses: readonly DeviceAddress[], run: Run, { key, 
     const fact = `${formatKey(key)} is ${listed ? '' : 'not '}registered`;
     const checks = [{ check: 'registered', ok: listed, message: `${fact}.` }];
     if (listed) return { checks };
-    const warning =
+    const warning: Warning =
       isShutOut(now, key) === true
         ? { code: 'not-registered', message: `${fact}.` }
         : { code: 'not-reserved', message: `${fact}, but no reservation keeps its node from writing.` };

@@ -5,7 +5,7 @@ import { diskKey } from '../../assess/same-disk.ts';
 import type { DeviceAddress } from '../../device/address.ts';
 import { UNREADABLE } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
-import { interrupted, ScsiprError, type Warning } from '../../errors.ts';
+import { interrupted, ScsiprError } from '../../errors.ts';
 import { describeVerdict } from '../../scsi/answer.ts';
 import { overviewOf } from '../inspect/overview.ts';
 import { within, type Run } from '../run/context.ts';
@@ -137,7 +137,7 @@ export async function changeDevices(
     const kernel = disk.steps.length > 0 ? costs.get(unit)?.kernel : undefined;
     const warnings = [
       ...(told?.warnings ?? []),
-      ...(kernel ? [{ code: 'kernel-access', message: describeKernelCost(kernel) }] : []),
+      ...(kernel ? [{ code: 'kernel-access', message: describeKernelCost(kernel) } as const] : []),
     ];
     reports.set(unit, { ...report, warnings: [...report.warnings, ...warnings] });
     run.devices.release(unit);

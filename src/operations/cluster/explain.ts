@@ -54,7 +54,7 @@ export function concernsAcross(local: Report, joined: Joined, named: boolean): W
   const [shared, unowned] = [true, false].map((wanted) => strays.filter((entry) => findHost(entry).shared === wanted));
   const unsure = nameless.filter(({ seesDevice }) => seesDevice !== false);
   return warningsFrom([
-    ...silent.map(({ host, error }): Note => [error?.code ?? '', `${ofHost(host, error?.message)} ${error?.hint}`]),
+    ...views.map(({ host, error }): Note => !!error && [error.code, `${ofHost(host, error.message)} ${error.hint}`]),
     ...views.flatMap(({ host, error, deadPaths }) =>
       (error ? [] : deadPaths).map((path): Note => [
         path.down ? 'path-down' : 'path-unread',

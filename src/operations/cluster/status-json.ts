@@ -68,7 +68,7 @@ function capabilitiesIn(fields: Fields): Capabilities {
 }
 
 /** The warnings that say what a snapshot is worth. */
-const KEPT = [SPC2_SUSPECTED, PASSAGE_UNKNOWN, 'reply-cut', 'full-status-skipped'];
+const KEPT = [SPC2_SUSPECTED, PASSAGE_UNKNOWN, 'reply-cut', 'full-status-skipped'] as const;
 
 /** A "yes" that the host has not asked the disk for is only an inference, which is made again here. */
 function answersIn({ state, basis, mayRead, mayWrite }: Fields, ready: PathAnswers['ready']): PathAnswers {
@@ -85,11 +85,12 @@ function answersIn({ state, basis, mayRead, mayWrite }: Fields, ready: PathAnswe
 
 function snapshotIn(device: Fields, name: string): Snapshot {
   const { state, reservation, registrations, capabilities } = device;
-  const warnings = listIn(device.warnings).map(({ code, message }) => ({
-    code: textIn(code) ?? '',
-    message: textIn(message) ?? '',
-  }));
-  const kept = warnings.filter(({ code }) => KEPT.includes(code)).slice(0, KEPT.length);
+  const warnings = listIn(device.warnings);
+  const kept = warnings
+    .flatMap(({ code, message }) =>
+      KEPT.filter((known) => known === code).map((known) => ({ code: known, message: textIn(message) ?? '' })),
+    )
+    .slice(0, KEPT.length);
   const warned = (wanted: string): boolean => kept.some(({ code }) => code === wanted);
   const hiddenSpc2 = warned(SPC2_SUSPECTED) ? 'on-top' : warned(PASSAGE_UNKNOWN) ? 'unknown' : null;
   if (fieldsIn(device.error).code === 'not-supported')

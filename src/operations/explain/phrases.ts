@@ -62,7 +62,7 @@ export function takeoverCommand(
 export const entryList = (entries: readonly Registration[]): string => listOf(entries.map(keyAndOwner), 'and', 4);
 
 /** A warning, or false where it does not apply. */
-export type Note = readonly [code: string, message: string] | false;
+export type Note = readonly [code: Warning['code'], message: string] | false;
 
 /** What a change has done, and what to warn of. */
 export type Told = readonly [summary: string, ...notes: Note[]];

@@ -30,8 +30,10 @@ export interface Situation {
   readonly own: readonly Registration[];
 }
 
-/** `code` refines the rule's own name. */
-export type Cause = readonly [message: string, hint: string, code?: string];
+/** These stand in place of the rule's own name, where more is known. */
+type FinerCause = 'old-isid' | 'nexus-forgotten';
+
+export type Cause = readonly [message: string, hint: string, code?: FinerCause];
 
 const thisPath = ({ unit, path }: Situation): string => (unit.paths.length > 1 ? `the path ${path.name}` : 'this path');
 

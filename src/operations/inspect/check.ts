@@ -4,6 +4,7 @@ import type { DeviceAddress } from '../../device/address.ts';
 import { notSupportedError } from '../../device/state/read-reply.ts';
 import { stateOf } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
+import type { Warning } from '../../errors.ts';
 import { commandFor } from '../explain/phrases.ts';
 import type { Run } from '../run/context.ts';
 import { eachUnit, type ReadUnit } from '../run/each-unit.ts';
@@ -53,7 +54,7 @@ export function readersFor(run: Run, conditions: Conditions, names = false): Rec
 function passingOver(reports: readonly Report[]): Report[] {
   const lacks = ({ overview }: Report): boolean => overview?.state === null;
   if (reports.every(lacks)) return [failure('--all', noLocalDisk())];
-  const warning = {
+  const warning: Warning = {
     code: 'not-supported',
     message: 'This device has no persistent reservations, and was not checked.',
   };

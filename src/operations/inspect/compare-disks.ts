@@ -4,6 +4,7 @@ import { groupBy } from '../../group-by.ts';
 import { formatKey } from '../../scsi/key.ts';
 import { isAllRegistrants } from '../../scsi/reservation-type.ts';
 import { count, listOf } from '../../text.ts';
+import type { WarningCode } from '../../warning-codes.ts';
 import { keyList } from '../explain/phrases.ts';
 import type { Overview, Report } from '../run/report.ts';
 import { clustersOf } from './related-disks.ts';
@@ -24,7 +25,7 @@ interface Disk extends Overview {
 
 type Finding = readonly [Report, Warning];
 
-const finding = ({ report }: Disk, code: string, message: string): Finding => [report, { code, message }];
+const finding = ({ report }: Disk, code: WarningCode, message: string): Finding => [report, { code, message }];
 
 const others = (amount: number): string => `${count(amount, 'related device')} ${amount === 1 ? 'has' : 'have'}`;
 
@@ -34,7 +35,7 @@ const isUsual = (having: number, all: number): boolean => 2 * having >= all;
 function lacking(
   disks: readonly Disk[],
   has: (disk: Disk) => boolean | undefined,
-  code: string,
+  code: WarningCode,
   describe: (othersHave: string) => string,
 ): Finding[] {
   const sides = groupBy(disks, has);

@@ -38,7 +38,7 @@ export function verdictOn({ tests, failed, gaps, warnings, enforced, stop, lefto
     warnings: [
       ...warnings,
       ...outranked.map(({ code, message }) => ({ code, message })),
-      ...(caveat && !error ? [{ code: 'not-proven', message: caveat }] : []),
+      ...(caveat && !error ? [{ code: 'not-proven', message: caveat } as const] : []),
     ],
   };
 }

@@ -141,7 +141,7 @@ export class Link {
 
   private noteEvent(lun: number | null, sense: Buffer): void {
     const said = describeVerdict(toAnswer({ status: STATUS.checkCondition, data: sense, sense }));
-    const event = { code: 'async-event', message: `The target announced: ${said}.` };
+    const event: Warning = { code: 'async-event', message: `The target announced: ${said}.` };
     this.events.set(lun, [...(this.events.get(lun) ?? []).slice(-7), event]);
   }
 }

@@ -1,6 +1,7 @@
 /** What the explanations of a stop have in common. */
 import type { Unit } from '../../../device/unit.ts';
 import { ScsiprError } from '../../../errors.ts';
+import type { Rule } from '../../../model/outcome.ts';
 import { commandFor } from '../../explain/phrases.ts';
 import type { Intent, Intents, Victims } from '../plan.ts';
 
@@ -12,7 +13,7 @@ export type Asked = Pick<Intent, 'verb'> &
 export const victimsIn = ({ several, victims = [], victimInitiators = [] }: Asked): Victims =>
   several ?? { victims, victimInitiators };
 
-export const refuse = (message: string, hint: string, ...causes: string[]): ScsiprError =>
+export const refuse = (message: string, hint: string, ...causes: Rule[]): ScsiprError =>
   new ScsiprError('guard-refused', message, hint, causes);
 
 export const lookAt = (unit: Unit, lead: string): string => `${lead}\n${commandFor(unit, 'status')}`;
