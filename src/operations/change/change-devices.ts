@@ -5,7 +5,7 @@ import { diskKey } from '../../assess/same-disk.ts';
 import type { DeviceAddress } from '../../device/address.ts';
 import { UNREADABLE } from '../../device/state/snapshot.ts';
 import type { Unit } from '../../device/unit.ts';
-import { interrupted, ScsiprError } from '../../errors.ts';
+import { interrupted, ScsiprError, type Warning } from '../../errors.ts';
 import { describeVerdict } from '../../scsi/answer.ts';
 import { overviewOf } from '../inspect/overview.ts';
 import { within, type Run } from '../run/context.ts';
