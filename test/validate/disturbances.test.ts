@@ -3,7 +3,7 @@ import { describe, expect, test, vi } from 'vitest';
 import { apply } from '../../src/model/apply.ts';
 import { without } from '../../src/model/state.ts';
 import { persistentReserveOut } from '../../src/scsi/pr-out.ts';
-import { isChange, isRead, withStatus } from '../support/practice.ts';
+import { isChange, isRead, withData, withStatus } from '../support/practice.ts';
 import { directDisk, lostConnection, validateOn } from './bench.ts';
 import { WRITING } from './defects.ts';
 
@@ -96,6 +96,23 @@ test.each([true, false])('with --write %s, no command could change a byte', asyn
   expect(seen).toEqual(new Map(write ? commands : []));
 });
 
+test.each([
+  ['port 1', (_, { targetPort }) => targetPort === 1],
+  ['port 2', (_, { targetPort }) => targetPort === 2],
+  ['a disk of type 6', ({ reservation }) => reservation?.type === 6],
+])('the zeros that %s gives for a read are not written back', async (_, isWrong) => {
+  const [disk, data] = [directDisk(), Buffer.alloc(1 << 20, 'some data')];
+  disk.unit.disk.bytes = Buffer.from(data);
+  disk.answer = (cdb, real, nexus) => {
+    const answer = real();
+    const wrong = cdb[0] === READ && answer.status === 0 && isWrong(disk.unit.state, nexus);
+    return wrong ? withData(Buffer.alloc(BLOCK_BYTES)) : answer;
+  };
+  const { error } = await validateOn(disk);
+  expect([disk.unit.disk.bytes.equals(data), error?.code]).toEqual([true, 'guard-refused']);
+  expect(disk.unit.state).toMatchObject(FREE);
+});
+
 /** Calls `check` with disks on which `event` comes in place of one of the commands that `counts`, each time a later one. */
 async function atAnyStep(counts, event, check, stride = 37) {
   for (let step = 0; ; step += EVERY_STEP ? 1 : stride) {
@@ -173,6 +190,16 @@ describe('a rival at any step', () => {
         expect(keptWrite(disk), label).toBe(true);
       },
     ));
+
+  test("is told that the reservation which it joined was the tests', and has ended", async () => {
+    const disk = directDisk();
+    disk.answer = (cdb, real) => {
+      if (disk.unit.state.reservation?.type === 5 && disk.wrote === undefined) arrive(disk);
+      return real();
+    };
+    expect((await validateOn(disk)).error.hint).toContain('must join again');
+    expect(disk.unit.state).toMatchObject({ registrants: [{ key: 0xeen }], reservation: null });
+  });
 
   test('is seen though it has left again, if its write may be undone', () =>
     atAnyStep(

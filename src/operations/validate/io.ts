@@ -1,4 +1,5 @@
 /** A trial's real reads and writes. A write only ever carries the bytes that the block was just read to have. */
+import { ScsiprError } from '../../errors.ts';
 import type { Outcome } from '../../model/outcome.ts';
 import {
   conflicted,
@@ -51,7 +52,27 @@ async function read(trial: Trial, host: Host, command: ScsiCommand): Promise<Buf
 const blockOf = async (trial: Trial, host: Host): Promise<Block> =>
   (trial.bench.block ??= blockToWriteBack(await read(trial, readerIn(trial) ?? host, READ_CAPACITY)));
 
-/** The one way to a write, and so the one place that heeds `--write`. Gives each command's name and answer. */
+/** A faulty path can answer a read with GOOD and zeros. So bytes count as the block's own only while all reads agree. */
+async function ownBytes(trial: Trial, reader: Host, writer: Host, block: Block): Promise<Buffer> {
+  const data = await read(trial, reader, readBlock(block));
+  // After the read, so that a rival who has written since then is seen before we write.
+  await trial.glance(writer);
+  // A read that is cut short is refused where the write is made.
+  if (data.length !== block.bytes || data.equals((trial.bench.bytes ??= data))) return data;
+  throw new ScsiprError(
+    'guard-refused',
+    `Block ${block.address} has other bytes for ${reader.name} than in an earlier read, so the tests stopped. Those bytes were not written.`,
+    'Either a host without a key is writing to the disk, or a path gives wrong data. Find out which before you use it.',
+  );
+}
+
+/** Before any write, gives each host's path the chance to contradict the others about the block. */
+export async function compareReads(trial: Trial): Promise<void> {
+  if (!trial.bench.writes) return;
+  for (const host of trial.hosts) await ownBytes(trial, host, host, await blockOf(trial, host));
+}
+
+/** The one way to a write. It sends none without `--write`. Gives each command's name and answer. */
 async function write(
   trial: Trial,
   host: Host,
@@ -60,9 +81,7 @@ async function write(
   const reader = readerIn(trial);
   if (!trial.bench.writes || !reader) return [];
   const block = await blockOf(trial, host);
-  const commands = commandsFor(block, await read(trial, reader, readBlock(block)));
-  // After the read, so that a rival who has written since then is seen before we write.
-  await trial.glance(host);
+  const commands = commandsFor(block, await ownBytes(trial, reader, host, block));
   const results = [];
   for (const command of commands) {
     const answer = await trial.timed((deadline, signal) =>

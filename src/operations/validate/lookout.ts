@@ -54,7 +54,7 @@ export class Lookout {
     return new ScsiprError(
       'guard-refused',
       [seen, ...this.losses].join(' '),
-      'Find it with `scsipr status`, and test a disk that no other host uses.',
+      "Find it with `scsipr status`, and test a disk that no other host uses. The tests' reservations end with them, so a host that joined under one must join again.",
     );
   }
 

@@ -35,6 +35,8 @@ export interface Bench {
   enforced: boolean;
   /** The block that is read and written, once the disk has told its size. */
   block?: Block;
+  /** What that block was first read to have. */
+  bytes?: Buffer;
 }
 
 const nexusOf = ({ key }: Host): Nexus => ({

@@ -1,6 +1,7 @@
 /** The tests of registering. */
 import { aptplIs } from '../../../assess/goals.ts';
 import { Deviation } from '../deviation.ts';
+import { compareReads } from '../io.ts';
 import { fencingTypeOn, skip, type Test } from './test.ts';
 
 /** What the stock fence agents register with. */
@@ -32,6 +33,7 @@ export const sameState: Test = {
   basic: true,
   async run(trial, { holder, other }) {
     for (const host of [holder, other]) await trial.register(host);
+    await compareReads(trial);
     return { detail: `All ${trial.setup.paths.length} paths see each host's key.` };
   },
 };
