@@ -28,7 +28,14 @@ async function target(mapped) {
     let reads = 0;
     rig.answer = (cdb, real, lun) => (isRead(cdb, 0) && lun === 0 && steps[++reads]?.(), real());
   };
-  return Object.assign(rig, { map, names, dropKey, atRead });
+  /** Runs `step` just before the disks are listed for the nth time, in either way. */
+  const atList = (steps) => {
+    const list = localDevices.getMockImplementation();
+    let lists = 0;
+    localDevices.mockImplementation(() => (steps[++lists]?.(), list()));
+    rig.answer = (cdb, real) => (cdb[0] === REPORT_LUNS && steps[++lists]?.(), real());
+  };
+  return Object.assign(rig, { map, names, dropKey, atRead, atList });
 }
 
 const check = async (name, seconds) =>
@@ -46,15 +53,36 @@ describe.each(['a target', 'a portal', '--all'])('check --wait of %s', (kind) =>
   test('does not pass because a failing disk has gone', async () => {
     const rig = await target(2);
     rig.dropKey(0);
-    const list = localDevices.getMockImplementation();
-    // The second list of either kind lacks it.
-    let lists = 0;
-    const listed = () => ++lists === 2 && rig.map(1);
-    localDevices.mockImplementation(() => (listed(), list()));
-    rig.answer = (cdb, real) => (cdb[0] === REPORT_LUNS && listed(), real());
+    rig.atList({ 2: () => rig.map(1) });
     const { devices } = await check(rig.names[kind], 1);
     expect([devices[0].ok, devices[1].ok, devices[1].device]).toEqual([true, false, rig.lun(1)]);
   });
+
+  test("does not pass because another disk has taken a failing one's name", async () => {
+    const rig = await target(2);
+    rig.dropKey(1);
+    rig.atList({ 2: () => rig.target.units.shift() });
+    const { ok, devices } = await check(rig.names[kind], 1);
+    expect([ok, devices.at(-1).error?.message]).toEqual([false, expect.stringContaining('had not passed')]);
+  });
+
+  test('follows two disks that swap names', async () => {
+    const rig = await target(2);
+    rig.dropKey(1);
+    rig.atList({ 2: () => rig.target.units.reverse(), 3: () => rig.dropKey(0) });
+    expect(await check(rig.names[kind], 30)).toMatchObject({ ok: true, devices: [{}, {}] });
+  });
+});
+
+test('check --wait of one named disk takes whichever disk has that name', async () => {
+  const rig = await target(2);
+  rig.dropKey(1);
+  let inquiries = 0;
+  rig.answer = (cdb, real) => (
+    cdb[0] === 0x12 && cdb[1] === 0 && ++inquiries === 2 && rig.target.units.shift(),
+    real()
+  );
+  expect((await check(rig.url, 30)).ok).toBe(true);
 });
 
 test('check --wait lets a disk go that had passed, and waits for one that had not', async () => {

@@ -156,5 +156,6 @@ export function checkAcross(
     round: () => round(detail),
     poll: isAboutPaths(conditions) ? () => round('keys') : undefined,
     listed: () => addresses,
+    named: addresses,
   });
 }

@@ -76,5 +76,6 @@ export function check(devices: Checked, run: Run, conditions: Conditions, waitMs
     round: roundWith(fully),
     poll: isAboutPaths(conditions) ? roundWith(lightly) : undefined,
     listed: () => addressesOf(devices, run, conditions),
+    named: devices === 'all' ? [] : devices,
   });
 }

@@ -29,6 +29,11 @@ const identityOf = ({ identity }: Report): string | null =>
 export class Absentees {
   /** By name: each disk's last verdict, or else its failure to give one. */
   private readonly last = new Map<string, Report>();
+  /** By WWID: the disks that had not passed when another disk took their name. */
+  private readonly displaced = new Map<string, Report>();
+
+  /** Each of the `named` stands for whichever disk has that name. */
+  constructor(private readonly named: ReadonlySet<string>) {}
 
   /** Takes in a round, and gives a failure for each disk that it lacks and that had not passed. */
   after(reports: readonly Report[]): Report[] {
@@ -40,15 +45,23 @@ export class Absentees {
     for (const [name, report] of this.last) if (renamed.has(identityOf(report) ?? '')) this.last.delete(name);
     const failed = reports.filter(({ error }) => error);
     const unjudged = failed.filter(({ device, identity }) => identity && !this.last.has(device));
-    for (const report of [...unjudged, ...judged]) this.last.set(report.device, report);
+    for (const report of [...unjudged, ...judged]) this.note(report);
+    for (const { identity } of judged) this.displaced.delete(identity?.wwid ?? '');
     const reported = new Set(failed.map(({ device }) => device));
     const error = new ScsiprError(
       'cannot-tell',
       'This disk had not passed when it went away, and it has not come back.',
       'Restore it. If it is meant to be gone, run the check again.',
     );
-    return [...this.last.values()]
+    return [...this.last.values(), ...this.displaced.values()]
       .filter((report) => report.error && !reported.has(report.device))
       .map(({ device, identity }) => ({ ...failure(device, error), identity }));
+  }
+
+  private note(report: Report): void {
+    const earlier = this.last.get(report.device);
+    const [was, is] = [earlier?.identity?.wwid, report.identity?.wwid];
+    if (earlier?.error && was && is && was !== is && !this.named.has(report.device)) this.displaced.set(was, earlier);
+    this.last.set(report.device, report);
   }
 }

@@ -1,7 +1,7 @@
 /** `check --wait`: reads the devices again and again, until all of them pass together. */
 import { momentOf } from '../../assess/sameness.ts';
 import { Deadline, sleep } from '../../deadline.ts';
-import type { DeviceAddress } from '../../device/address.ts';
+import { isSingle, type DeviceAddress } from '../../device/address.ts';
 import type { Run } from '../run/context.ts';
 import type { Report } from '../run/report.ts';
 import { Absentees, latecomers } from './comings-and-goings.ts';
@@ -15,6 +15,8 @@ export interface Rounds {
   readonly poll?: () => Promise<Report[]>;
   /** The names that a round starts from. Absent where the round itself knows which disks must be there. */
   readonly listed?: () => readonly DeviceAddress[] | Promise<readonly DeviceAddress[]>;
+  /** The names that the user gave. */
+  readonly named?: readonly DeviceAddress[];
 }
 
 /** Equal for two polls between which nothing that bears on a condition has changed. */
@@ -26,7 +28,8 @@ const pollText = (reports: readonly Report[]): string =>
     ]),
   );
 
-export async function untilPassed(waitMs: number, run: Run, { round, poll, listed }: Rounds): Promise<Report[]> {
+export async function untilPassed(waitMs: number, run: Run, rounds: Rounds): Promise<Report[]> {
+  const { round, poll, listed, named = [] } = rounds;
   if (waitMs === 0) return round();
   const patience = new Deadline(waitMs);
   const isOver = (): boolean => patience.expired || run.signal.aborted;
@@ -34,7 +37,7 @@ export async function untilPassed(waitMs: number, run: Run, { round, poll, liste
     run.devices.forgetDisks();
     return read();
   };
-  const absentees = new Absentees();
+  const absentees = new Absentees(new Set(named.filter(isSingle).map(({ name }) => name)));
   for (let seen = ''; ;) {
     const found = await anew(round);
     const reports = listed ? [...found, ...absentees.after(found)] : found;
