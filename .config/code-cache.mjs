@@ -29,11 +29,18 @@ export async function writeCodeCaches(root, node = [process.execPath]) {
   );
   try {
     const [url] = await once(createInterface(target.stdout), 'line', { signal: AbortSignal.timeout(60_000) });
+    // A cache also marks each function that grew hot, and V8 then compiles it to machine code at its first call. That
+    // would cost a single read 5 ms. The flag is put back, as a cache is valid only under the flags that it was made with.
     const warm = `
       const { load, cacheOf } = require(${JSON.stringify(join(root, 'bin/launch.js'))});
       const [name, ...words] = process.argv.slice(1);
       const { main, script } = load(name);
-      process.on('exit', () => require('node:fs').writeFileSync(cacheOf(name), script.createCachedData()));
+      const { setFlagsFromString } = require('node:v8');
+      setFlagsFromString('--no-sparkplug');
+      process.on('exit', () => {
+        setFlagsFromString('--sparkplug');
+        require('node:fs').writeFileSync(cacheOf(name), script.createCachedData());
+      });
       main(words);`;
     for (const words of [
       ['scsipr', 'status', url, url.replace(/\/0$/, '')],
