@@ -12,7 +12,9 @@ import { cdbIn, startRelay } from '../support/relay.ts';
 vi.mock('../../src/device/linux/local-devices.ts', async (real) => ({ ...(await real()), localDevices: vi.fn() }));
 
 const WITH_KEY = { registrants: [{ ...nexus('a'), key: 0xa1n }] };
-const REPORT_LUNS = 0xa0;
+const [INQUIRY, REPORT_LUNS] = [0x12, 0xa0];
+const isStandardInquiry = (cdb) => cdb[0] === INQUIRY && cdb[1] === 0;
+const asController = (real) => withData(Buffer.from(real().data).fill(0x0c, 0, 1));
 
 /** Two LUNs that have the key a1, of which `mapped` are there. They are this host's disks too. */
 async function target(mapped) {
@@ -58,6 +60,23 @@ describe.each(['a target', 'a portal', '--all'])('check --wait of %s', (kind) =>
     expect([devices[0].ok, devices[1].ok, devices[1].device]).toEqual([true, false, rig.lun(1)]);
   });
 
+  test('does not pass because a disk has gone that never said which it is', async () => {
+    const rig = await target(2);
+    rig.dropKey(0);
+    rig.answer = (cdb, real, lun) => (lun === 1 && cdb[0] === INQUIRY ? (rig.map(1), withSense(4, 0x44, 0)) : real());
+    const { devices } = await check(rig.names[kind], 1);
+    expect(devices).toMatchObject([{ ok: true }, { device: rig.lun(1), error: { code: 'cannot-tell' } }]);
+  });
+
+  test('passes once a disk that could not be opened does', async () => {
+    const rig = await target(2);
+    [0, 1].forEach(rig.dropKey);
+    let failures = 1;
+    rig.answer = (cdb, real, lun) =>
+      lun === 1 && cdb[0] === INQUIRY && failures-- > 0 ? withSense(4, 0x44, 0) : real();
+    expect(await check(rig.names[kind], 30)).toMatchObject({ ok: true, devices: [{}, {}] });
+  });
+
   test("does not pass because another disk has taken a failing one's name", async () => {
     const rig = await target(2);
     rig.dropKey(1);
@@ -74,14 +93,25 @@ describe.each(['a target', 'a portal', '--all'])('check --wait of %s', (kind) =>
   });
 });
 
+test.each([
+  ['list of LUNs', (cdb) => cdb[0] === REPORT_LUNS],
+  ['controller', (cdb, lun) => lun === 1 && cdb[0] === INQUIRY],
+])('check --wait of a portal passes though its %s failed once', async (_, fails) => {
+  const rig = await target(2);
+  rig.dropKey(0);
+  let failures = 1;
+  rig.answer = (cdb, real, lun) => {
+    if (fails(cdb, lun) && failures-- > 0) return withSense(4, 0x44, 0);
+    return lun === 1 && isStandardInquiry(cdb) ? asController(real) : real();
+  };
+  expect(await check(rig.names['a portal'], 30)).toMatchObject({ ok: true, devices: [{ device: rig.url }] });
+});
+
 test('check --wait of one named disk takes whichever disk has that name', async () => {
   const rig = await target(2);
   rig.dropKey(1);
   let inquiries = 0;
-  rig.answer = (cdb, real) => (
-    cdb[0] === 0x12 && cdb[1] === 0 && ++inquiries === 2 && rig.target.units.shift(),
-    real()
-  );
+  rig.answer = (cdb, real) => (isStandardInquiry(cdb) && ++inquiries === 2 && rig.target.units.shift(), real());
   expect((await check(rig.url, 30)).ok).toBe(true);
 });
 
@@ -101,13 +131,19 @@ test('check --wait lets a disk go that had passed, and waits for one that had no
 function watching(name, options = {}) {
   const client = connect();
   onTestFinished(() => client.close());
-  const events = [];
+  const [events, told] = [[], []];
   const all = name === '--all';
   const done = (async () => {
-    for await (const { event, devices } of client.watch(all ? [] : name, { interval: 0.02, all, ...options }))
+    for await (const { event, devices, changes } of client.watch(all ? [] : name, {
+      interval: 0.02,
+      all,
+      ...options,
+    })) {
       events.push(`${event} ${devices[0]?.device}`);
+      told.push(...changes);
+    }
   })();
-  return { events, done, seen: (event, device) => until(() => events.includes(`${event} ${device}`)) };
+  return { events, told, done, seen: (event, device) => until(() => events.includes(`${event} ${device}`)) };
 }
 
 test.each(['a target', 'a portal', '--all'])('watch of %s follows the disks that come and go', async (kind) => {
@@ -162,6 +198,16 @@ test.each([
   }
 });
 
+test('watch says that another disk is behind a name, though no command failed', async () => {
+  const rig = await target(2);
+  rig.dropKey(1);
+  const { seen, told } = watching(rig.url);
+  await seen('start', rig.url);
+  rig.target.units.reverse();
+  await seen('change', rig.url);
+  expect(told[0]).toContain('it is another disk now');
+});
+
 test('watch says that it can no longer list a target whose disks still answer', async () => {
   const rig = await target(1);
   const { seen } = watching(rig.whole);
@@ -185,8 +231,7 @@ test('a hung list holds up no disk of a watch', async () => {
 
 test('watch does not succeed on a controller alone, and does not wait for a mistyped target', async () => {
   const rig = await target(1);
-  rig.answer = (cdb, real) =>
-    cdb[0] === 0x12 && cdb[1] === 0 ? withData(Buffer.from(real().data).fill(0x0c, 0, 1)) : real();
+  rig.answer = (cdb, real) => (isStandardInquiry(cdb) ? asController(real) : real());
   expect((await inProcess(['watch', rig.whole, '--count', '1'])).document.error.code).toBe('device-not-found');
   expect((await inProcess(['watch', `${rig.whole}x`])).document.error.code).toBe('login-refused');
 });

@@ -3,6 +3,7 @@ import { ownershipOf, type Ownership } from '../../assess/ownership.ts';
 import { arrivals, departures, isSameReservation, keptStill, momentOf } from '../../assess/sameness.ts';
 import type { Deadline } from '../../deadline.ts';
 import type { DeviceAddress } from '../../device/address.ts';
+import { identify } from '../../device/identify.ts';
 import type { ReportedNexus } from '../../device/nexus.ts';
 import { notSupportedError } from '../../device/state/read-reply.ts';
 import { stateOf, type ReportedReservation, type Snapshot } from '../../device/state/snapshot.ts';
@@ -49,6 +50,11 @@ function differenceBetween(unit: Unit, before: Snapshot, after: Snapshot): Diffe
   return { before, after, added, removed, reservation: isSameReservation(before, after) ? null : held };
 }
 
+/** A target can put another disk at a LUN without failing a command. Of several paths, any may be down, so none is asked. */
+async function isReplaced({ paths, identity }: Unit, deadline: Deadline): Promise<boolean> {
+  return paths.length === 1 && (await identify(paths[0], deadline)).wwid !== identity.wwid;
+}
+
 /** Who chose a device: the user, the list of a target's LUNs, or that of this host's disks. */
 export type Origin = 'named' | 'target' | 'host';
 
@@ -92,6 +98,7 @@ export class Follower {
     // A disk can come back under another node.
     if (!this.unit && (last ?? this.trouble) && address.kind === 'kernel' && address.wanted)
       run.devices.facts.forgetDisks();
+    const wasOpen = this.unit !== null;
     const unit = (this.unit ??= await run.devices.open(address, run.login, deadline));
     if (origin === 'target' && isController(unit)) return this.passOver();
     // Names and probes wait for a change, but only its name tells one SPC-2 holder from the next.
@@ -99,6 +106,10 @@ export class Follower {
     if (stateOf(polled) === null && origin === 'host' && !last) return this.passOver();
     if (stateOf(polled) === null) throw notSupportedError(unit.identity);
     if (!last || this.trouble || momentOf(polled) !== this.lastPoll) {
+      if (wasOpen && (await isReplaced(unit, deadline))) {
+        this.close();
+        return this.read(deadline);
+      }
       const full = await readState(run, unit, deadline, IN_FULL);
       if (stateOf(full) === null) throw notSupportedError(unit.identity);
       this.lastPoll = keptStill(polled, full) ? momentOf(polled) : '';

@@ -1,10 +1,10 @@
 /** `check --wait`: reads the devices again and again, until all of them pass together. */
 import { momentOf } from '../../assess/sameness.ts';
 import { Deadline, sleep } from '../../deadline.ts';
-import { isSingle, type DeviceAddress } from '../../device/address.ts';
+import type { DeviceAddress } from '../../device/address.ts';
 import type { Run } from '../run/context.ts';
 import type { Report } from '../run/report.ts';
-import { Absentees, latecomers } from './comings-and-goings.ts';
+import { Absentees, disksBehind, latecomers } from './comings-and-goings.ts';
 
 const POLL_MS = 250;
 
@@ -37,12 +37,13 @@ export async function untilPassed(waitMs: number, run: Run, rounds: Rounds): Pro
     run.devices.forgetDisks();
     return read();
   };
-  const absentees = new Absentees(new Set(named.filter(isSingle).map(({ name }) => name)));
+  const absentees = new Absentees(named);
   for (let seen = ''; ;) {
     const found = await anew(round);
     const reports = listed ? [...found, ...absentees.after(found)] : found;
     if (listed && reports.every(({ error }) => !error)) {
-      reports.push(...(await latecomers(await anew(listed), found, run)));
+      const disks = await disksBehind(await anew(listed), run);
+      reports.push(...absentees.missingFrom(disks), ...(await latecomers(disks, found, run)));
       seen = '';
     }
     if (isOver() || reports.every(({ error }) => !error || error.code === 'usage')) return reports;
