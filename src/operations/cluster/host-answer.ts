@@ -17,7 +17,7 @@ export interface RemotePath {
   readonly state: string;
   /** The indexes of the sought devices that it may lead to. */
   readonly sought: readonly number[];
-  /** sysfs has no WWID for it, so it is asked only because no other path matched. */
+  /** sysfs has no WWID for it, so only its own answer can show that it leads to a sought device. */
   readonly guessed: boolean;
   name: string;
   map: string | null;

@@ -22,7 +22,7 @@ export function remoteScript(
     // Linux spells the other kinds of WWID in more than one way.
     const exact = wwid !== null && (serial === null || /^(naa|eui)\./.test(wwid));
     const byWwid = exact ? [`${shellQuoted(wwid)}'|'*`] : [];
-    const bySerial = serial === null ? ["'?|'*"] : [`${exact ? "'|'" : "*'|'"}*${shellQuoted(serial)}*`];
+    const bySerial = serial === null ? ["'?|'*"] : ["'?|'", `${exact ? "'|'" : "*'|'"}*${shellQuoted(serial)}*`];
     return `  case "$1|$2" in ${[...byWwid, ...bySerial].join(' | ')}) sought="$sought ${index}" ;; esac`;
   });
   const seconds = Math.max(1, Math.floor(timeoutMs / 3000));

@@ -45,6 +45,7 @@ port() { echo "@port $1"; named="$named $node "; }
 # Opening a tape's own node can reserve or rewind it, so only an sg or a block node is ever used.
 describe() {
   folder=$1 host=host${2%%:*} node=- block='' users='' numbers=''
+  [ -n "$opened" ] || for f in /proc/[0-9]*/fd/*; do if [ -b "$f" ] || [ -c "$f" ]; then opened="$opened $f"; fi; done
   first "$folder/block" && block=$v node=/dev/$v && stack "$block"
   first "$folder/scsi_generic" && [ -c "/dev/$v" ] && node=/dev/$v users="$users $node"
   for v in "$folder"/scsi_tape/* "$folder"/scsi_changer/*; do [ -e "$v" ] && users="$users /dev/${v##*/}"; done
@@ -148,28 +149,46 @@ use_scsipr() {
   case $reply in *'"identity"'*) printf '@json\n%s\n' "$reply" ;; *) return 1 ;; esac
 }
 
-# With "blank", a disk or tape whose WWID is not in sysfs goes by "?". USB bridges can hang when asked for theirs.
+# Goes to a device's folder in sysfs, and sets serial and model.
+enter() {
+  cd -P "$1/device" || return
+  serial=''
+  value vendor; model=$v; value model; model="$model $v"
+  while IFS= read -r v || [ -n "$v" ]; do serial=$serial$v; done <vpd_pg80 || :
+} 2>/dev/null
+
 scan() {
+  matches='' without_wwid=''
   for entry in /sys/class/scsi_device/*; do
-    cd -P "$entry/device" 2>/dev/null || continue
-    serial=
-    { while IFS= read -r v || [ -n "$v" ]; do serial=$serial$v; done <vpd_pg80; } 2>/dev/null
-    value wwid || case $1:$PWD in *:*/usb*) ;; blank:*) value type; case $v in 0 | 1 | 8) v='?' ;; *) v= ;; esac ;; esac
-    is_sought "$v" "$serial" || continue
-    [ "$v" != '?' ] || sought="$sought ?"
-    seen=1
-    [ -n "$opened" ] || for f in /proc/[0-9]*/fd/*; do if [ -b "$f" ] || [ -c "$f" ]; then opened="$opened $f"; fi; done
-    describe "$PWD" "${entry##*/}"
+    enter "$entry" || continue
+    if value wwid; is_sought "$v" "$serial"; then
+      for index in $sought; do matches="$matches<$index:$model>"; done
+      describe "$PWD" "${entry##*/}"
+    elif [ -z "$v" ]; then without_wwid="$without_wwid $entry"; fi
   done
+  for entry in $without_wwid; do enter "$entry" && guess && describe "$PWD" "${entry##*/}"; done
+}
+
+# A disk or tape whose WWID is not in sysfs goes by "?". It may be a sought device that has no match, or one more path to a
+# match of the same model. USB bridges can hang when asked for their WWID.
+guess() {
+  value type; case $v:$PWD in */usb*) return 1 ;; [018]:*) ;; *) return 1 ;; esac
+  is_sought '?' "$serial" || return
+  possible=$sought sought=''
+  for index in $possible; do
+    case $matches in *"<$index:$model>"*) ;; *"<$index:"*) continue ;; esac
+    sought="$sought $index"
+  done
+  [ -n "$sought" ] && sought="$sought ?"
 }
 
 main() {
   export LC_ALL=C PATH="$PATH:/usr/local/bin:/usr/sbin:/sbin"
-  nodes='' named='' opened='' seen=''
+  nodes='' named='' opened=''
   echo @begin
   [ -d /sys/class ] || echo @blind
   names
-  scan known; [ -n "$seen" ] || scan blank
+  scan
   cd /
   [ -z "$nodes" ] || use_scsipr || for node in $nodes; do read_node; done
   echo @end
