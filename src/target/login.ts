@@ -4,7 +4,6 @@ import type { TransportId } from '../scsi/transport-id.ts';
 import { FLAG, flagsOf, hasFlag, lunOf, OP, opcodeOf, protocolError, STAGE, type Pdu } from '../transport/iscsi/pdu.ts';
 import { decodeTextKeys, encodeTextKeys, numericValue, type TextKeys } from '../transport/iscsi/text-keys.ts';
 import type { Responder } from './responder.ts';
-import { TARGET_NAME } from './target.ts';
 
 export interface Login {
   readonly initiator: TransportId;
@@ -46,11 +45,11 @@ function answerTo(key: string, value: string): string {
   return FIXED.get(key) ?? (ECHOED.includes(key) ? value : 'NotUnderstood');
 }
 
-function refusalFor(settled: ReadonlyMap<string, string>): number | null {
+function refusalFor(settled: ReadonlyMap<string, string>, targetName: string): number | null {
   const name = settled.get('InitiatorName');
   if (!name || Buffer.byteLength(name) > MAX_NAME_BYTES) return REFUSAL.missingParameter;
   if (settled.get('AuthMethod') === 'Reject') return REFUSAL.authentication;
-  const found = settled.get('SessionType') === 'Discovery' || settled.get('TargetName')?.toLowerCase() === TARGET_NAME;
+  const found = settled.get('SessionType') === 'Discovery' || settled.get('TargetName')?.toLowerCase() === targetName;
   return found ? null : REFUSAL.notFound;
 }
 
@@ -70,7 +69,11 @@ async function nextRequest(responder: Responder): Promise<[Pdu, TextKeys]> {
 let lastHandle = 0;
 
 /** Null if the login was refused. */
-export async function acceptLogin(responder: Responder, portalGroup: number): Promise<Login | null> {
+export async function acceptLogin(
+  responder: Responder,
+  targetName: string,
+  portalGroup: number,
+): Promise<Login | null> {
   const settled = new Map<string, string>();
   let declared = false;
   for (let round = 0; round < LIMITS.loginRounds; round++) {
@@ -80,7 +83,7 @@ export async function acceptLogin(responder: Responder, portalGroup: number): Pr
       .map(([key, value]) => [key, answerTo(key, value)] as const);
     for (const [key, value] of [...keys, ...answers]) settled.set(key, value);
     const session = Buffer.from(lunOf(request));
-    const refusal = refusalFor(settled);
+    const refusal = refusalFor(settled, targetName);
     if (refusal) {
       responder.reply(request, { opcode: OP.loginResponse, flags: 0, lun: session, words: { dataSn: refusal << 16 } });
       return null;

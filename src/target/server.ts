@@ -8,7 +8,7 @@ import { PRACTICE_FEATURES } from './logical-unit.ts';
 import { acceptLogin } from './login.ts';
 import { Responder } from './responder.ts';
 import { TargetSession } from './session.ts';
-import { Target, TARGET_NAME } from './target.ts';
+import { Target } from './target.ts';
 
 export interface ServeOptions {
   /** Of the first target port. 0 is any free one, which the second always gets. */
@@ -16,6 +16,8 @@ export interface ServeOptions {
   readonly luns: number;
   readonly state: State;
   readonly features?: Features;
+  /** The iSCSI name, in lower case. */
+  readonly name?: string;
 }
 
 export interface Serving {
@@ -29,7 +31,7 @@ const HOST = '127.0.0.1';
 
 async function welcome(socket: Socket, target: Target, targetPort: number): Promise<void> {
   const responder = new Responder(Connection.accept(socket));
-  const login = await acceptLogin(responder, targetPort).catch(() => null);
+  const login = await acceptLogin(responder, target.name, targetPort).catch(() => null);
   if (login) new TargetSession(target, responder, login, { initiator: login.initiator, targetPort });
   else responder.connection.end();
 }
@@ -49,8 +51,8 @@ function listen(server: Server, port: number): Promise<string> {
   });
 }
 
-export async function serve({ port, luns, state, features = PRACTICE_FEATURES }: ServeOptions): Promise<Serving> {
-  const target = new Target(luns, state, features);
+export async function serve({ port, luns, state, features = PRACTICE_FEATURES, name }: ServeOptions): Promise<Serving> {
+  const target = new Target(luns, state, features, name);
   const sockets = new Set<Socket>();
   const servers: Server[] = [];
   const urls: string[] = [];
@@ -62,7 +64,7 @@ export async function serve({ port, luns, state, features = PRACTICE_FEATURES }:
     const address = await listen(server, servers.length === 0 ? port : 0);
     servers.push(server);
     target.portals.push(`${address},${targetPort}`);
-    urls.push(`iscsi://${address}/${TARGET_NAME}/0`);
+    urls.push(`iscsi://${address}/${target.name}/0`);
   }
   return {
     urls,

@@ -22,7 +22,7 @@ import type { Login } from './login.ts';
 import { DISK_BYTES } from './ram-disk.ts';
 import { completionOf, illegal } from './replies.ts';
 import type { Responder } from './responder.ts';
-import { TARGET_NAME, type Target } from './target.ts';
+import type { Target } from './target.ts';
 
 /** RFC 7143 11.5.1 and 11.6.1. */
 const FUNCTION = { abortTask: 1, abortTaskSet: 2, clearAca: 3, targetWarmReset: 6 } as const;
@@ -89,9 +89,10 @@ export class TargetSession {
   }
 
   private sendTargets(request: Pdu): void {
-    const addresses = this.target.portals.map((portal) => ['TargetAddress', portal] as const);
+    const { name, portals } = this.target;
+    const addresses = portals.map((portal) => ['TargetAddress', portal] as const);
     const keys = decodeTextKeys(request.data).flatMap(([key]): TextKeys =>
-      key === 'SendTargets' ? [['TargetName', TARGET_NAME] as const, ...addresses] : [[key, 'NotUnderstood'] as const],
+      key === 'SendTargets' ? [['TargetName', name] as const, ...addresses] : [[key, 'NotUnderstood'] as const],
     );
     this.responder.reply(request, {
       opcode: OP.textResponse,

@@ -16,7 +16,12 @@ export class Target {
   readonly portals: string[] = [];
   private readonly sessions = new Map<Nexus, () => void>();
 
-  constructor(luns: number, state: State, features: Features) {
+  constructor(
+    luns: number,
+    state: State,
+    features: Features,
+    readonly name: string = TARGET_NAME,
+  ) {
     // The process id keeps the WWIDs of two practice targets apart.
     const prefix = `5c5${process.pid.toString(16).padStart(8, '0')}`;
     this.units = Array.from(

@@ -108,8 +108,8 @@ test.each([
       relay.onPdu = () => (Date.now() < back ? 'cut' : undefined);
     },
   );
-  const { code, warnings } = await validate(`${relay.url} --yes --timeout ${timeout}`);
-  expect(code).toBe(exit);
+  const { code, error, warnings } = await validate(`${relay.url} --yes --timeout ${timeout}`);
+  expect(code, error?.message).toBe(exit);
   if (exit === 0) expect([disk.state(), warnings[0].code]).toMatchObject([FREE, 'test-repeated']);
 });
 

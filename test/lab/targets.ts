@@ -11,11 +11,14 @@ function emptyDisk(folder, name) {
   return path;
 }
 
+/** scsipr's identity lock goes by the target's name, so each test process has names of its own. */
+const NAME_BASE = `iqn.2003-01.org.example.p${process.pid}`;
+
 /** tgt on loopback, with disks at the given LUNs. Its LUN 0 is always a controller. */
 export async function startTgt({ luns = [1], host = '127.0.0.1' } = {}) {
   const folder = scratch();
   const port = await freePort();
-  const name = 'iqn.2003-01.org.example:tgt';
+  const name = `${NAME_BASE}:tgt`;
   const portal = `${host.includes(':') ? `[${host}]` : host}:${port}`;
   const env = { ...toolEnv(), TGT_IPC_SOCKET: join(folder.path, 'control') };
   const admin = (args) => execFileSync(tool('tgtadm'), ['--lld', 'iscsi', ...args.split(' ')], { env, stdio: 'pipe' });
@@ -56,7 +59,7 @@ export async function startIstgt({ unit = ['AuthMethod None'], auth = '' } = {})
   const [port, control] = [await freePort(), await freePort()];
   const sections = {
     Global: [
-      'NodeBase "iqn.2003-01.org.example"',
+      `NodeBase "${NAME_BASE}"`,
       `PidFile ${folder.path}/pid`,
       `AuthFile ${folder.write('auth.conf', auth)}`,
       `MediaDirectory ${folder.path}`,
@@ -82,7 +85,7 @@ export async function startIstgt({ unit = ['AuthMethod None'], auth = '' } = {})
   await until(() => isListening(port));
   return {
     port,
-    url: `iscsi://127.0.0.1:${port}/iqn.2003-01.org.example:istgt/0`,
+    url: `iscsi://127.0.0.1:${port}/${NAME_BASE}:istgt/0`,
     async stop() {
       await stop(daemon);
       folder.remove();

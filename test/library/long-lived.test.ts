@@ -2,7 +2,6 @@ import { getEventListeners } from 'node:events';
 import { expect, onTestFinished, test } from 'vitest';
 import { Deadline } from '../../src/deadline.ts';
 import { identityFor } from '../../src/device/login.ts';
-import { TARGET_NAME } from '../../src/target/target.ts';
 import { lockIdentity } from '../../src/transport/iscsi/identity-lock.ts';
 import { json } from '../support/cli.ts';
 import { connect, nameOf } from '../support/library.ts';
@@ -86,9 +85,9 @@ test('a run that a change has kept waiting goes before the next in the queue', a
   const identity = identityFor({ initiatorName, stable: true });
   // The error names the holder, so the client has heard that it is wanted.
   await until(() =>
-    lockIdentity(identity, TARGET_NAME, new Deadline(100)).catch(({ message }) => message.includes(process.pid)),
+    lockIdentity(identity, disk.target.name, new Deadline(100)).catch(({ message }) => message.includes(process.pid)),
   );
-  const waiting = lockIdentity(identity, TARGET_NAME, new Deadline(30_000));
+  const waiting = lockIdentity(identity, disk.target.name, new Deadline(30_000));
   gate.release();
   const unlock = await waiting;
   expect(disk.keys()).toEqual(['a1']);

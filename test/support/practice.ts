@@ -2,10 +2,18 @@ import { onTestFinished } from 'vitest';
 import { PRACTICE_FEATURES } from '../../src/target/logical-unit.ts';
 import { SCENARIOS } from '../../src/target/scenarios.ts';
 import { serve } from '../../src/target/server.ts';
+import { TARGET_NAME } from '../../src/target/target.ts';
+
+/**
+ * scsipr's identity lock is the whole machine's, and goes by the target's name. So each test process has a name of its own,
+ * and waits for no other. It is as long as the usual one, so that text wraps alike.
+ */
+const NAME = TARGET_NAME.replace('scsipr', process.pid.toString(36).padStart(6, 'p'));
 
 /** The practice target in this process, for one test. `sent` lists every change that reaches it. */
 export async function practice({ scenario = 'empty', state = {}, features = {}, luns = 1 } = {}) {
   const serving = await serve({
+    name: NAME,
     port: 0,
     luns,
     state: { ...SCENARIOS[scenario], ...state },
